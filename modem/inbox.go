@@ -32,14 +32,15 @@ const (
 // holds only until something else is deleted. It is therefore worked off before
 // any indication or other listing, and forgotten at the least doubt.
 type inbox struct {
-	receiver Receiver
+	receiver *selfCheck
 	health   *health
 	sim      string
 
-	listed    []stored
-	announced []atcmd.Slot
-	taken     map[atcmd.Slot]*takenSlot
-	missed    map[atcmd.Slot]int // vain readings since the latest sweep began
+	listed      []stored
+	announced   []atcmd.Slot
+	taken       map[atcmd.Slot]*takenSlot
+	missed      map[atcmd.Slot]int // vain readings since the latest sweep began
+	freedInARow int                // since the latest doubt
 
 	sweepWanted bool
 	unswept     []atcmd.Store // what is left of the sweep in progress
@@ -66,7 +67,7 @@ type takenSlot struct {
 	pause    *backoff.Backoff
 }
 
-func newInbox(r Receiver, h *health) *inbox {
+func newInbox(r *selfCheck, h *health) *inbox {
 	return &inbox{
 		receiver:    r,
 		health:      h,
@@ -134,7 +135,7 @@ func (b *inbox) forgetListing() {
 	for _, entry := range b.listed {
 		b.announce(entry.slot)
 	}
-	b.listed = nil
+	b.listed, b.freedInARow = nil, 0
 }
 
 // retryLater arranges a sweep for what had to be left in the modem.

@@ -68,7 +68,7 @@ type request struct {
 func New(c Config, r Receiver) *Modem {
 	c = c.withDefaults()
 	h := newHealth(c.Logger, c.OnStatus)
-	check := &selfCheck{next: r, arrived: make(chan struct{}, 1)}
+	check := newSelfCheck(r)
 	pinPort := c.Port
 	if c.searches() {
 		pinPort = c.Name

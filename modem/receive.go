@@ -28,17 +28,12 @@ func (s *session) receiveNext(ctx context.Context) error {
 	b := s.inbox
 	switch {
 	case len(b.listed) > 0:
-		entry := b.listed[0]
-		b.listed = b.listed[1:]
-		defer b.endSweep()
-		return s.take(ctx, entry)
+		return s.takeListed(ctx)
 	case len(b.announced) > 0 && (b.overtaken < maxOvertaking || !b.listingWaits()):
-		slot := b.announced[0]
-		b.announced = b.announced[1:]
-		if b.listingWaits() {
-			b.overtaken++
+		if err := s.fetchAnnounced(ctx); err != nil || len(b.listed) == 0 {
+			return err
 		}
-		return s.fetch(ctx, slot)
+		return s.takeListed(ctx)
 	}
 	b.overtaken = 0
 	if len(b.unswept) == 0 {
@@ -73,20 +68,12 @@ func (s *session) listNext(ctx context.Context) error {
 	return err
 }
 
-// fetch takes the message that an indication named.
-func (s *session) fetch(ctx context.Context, slot atcmd.Slot) error {
-	entry, err := s.mode.read(ctx, slot)
-	if err != nil {
-		s.inbox.missed[slot]++
-		s.inbox.search() // it may be in another store than the one named
-		if errors.Is(err, atcmd.ErrEmpty) {
-			return nil
-		}
-		return err
-	}
-	s.vouchedAt = time.Now()
-	delete(s.inbox.missed, slot)
-	s.inbox.refilled(slot)
+func (s *session) takeListed(ctx context.Context) error {
+	b := s.inbox
+	defer b.endSweep()
+	s.saveListed()
+	entry := b.listed[0]
+	b.listed = b.listed[1:]
 	return s.take(ctx, entry)
 }
 
@@ -107,13 +94,11 @@ func (s *session) take(ctx context.Context, entry stored) error {
 		if ours, err := s.sweepOwn(ctx, entry); ours {
 			return err
 		}
-		digest := sha256.Sum256(entry.pdu)
 		if !s.handOver(entry) {
 			b.retryLater()
 			return nil
 		}
-		t = &takenSlot{digest: digest, pause: backoff.New(time.Second, time.Hour)}
-		b.taken[entry.slot] = t
+		t = b.markTaken(entry)
 	}
 	if time.Now().Before(t.deleteAt) {
 		return nil
@@ -128,6 +113,12 @@ func (s *session) handOver(entry stored) bool {
 		return s.broadcasts.offer(s.finishing, pdu)
 	}
 	return s.inbox.offer(s.finishing, Incoming{PDU: pdu, SIM: s.inbox.sim})
+}
+
+func (b *inbox) markTaken(entry stored) *takenSlot {
+	t := &takenSlot{digest: sha256.Sum256(entry.pdu), pause: backoff.New(time.Second, time.Hour)}
+	b.taken[entry.slot] = t
+	return t
 }
 
 func (t *takenSlot) holds(pdu []byte) bool { return t != nil && t.digest == sha256.Sum256(pdu) }
@@ -155,6 +146,7 @@ func (s *session) free(ctx context.Context, entry stored, t *takenSlot) error {
 	switch {
 	case err == nil || errors.Is(err, atcmd.ErrEmpty):
 		t.deleted = true
+		b.freedInARow = min(b.freedInARow+1, maxBatch)
 		return nil
 	case isAnswer(err):
 		t.stuck = true

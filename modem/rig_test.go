@@ -38,6 +38,7 @@ type rig struct {
 
 	mu        sync.Mutex
 	received  []modem.Incoming
+	syncs     int
 	onReceive func(modem.Incoming) error
 	values    map[string]string
 	writes    int
@@ -73,15 +74,19 @@ func (r *rig) locked(f func()) {
 	f()
 }
 
-func (r *rig) Receive(_ context.Context, in modem.Incoming) error {
+func (r *rig) Receive(ctx context.Context, in modem.Incoming) error {
+	return r.ReceiveAll(ctx, []modem.Incoming{in})
+}
+
+func (r *rig) ReceiveAll(_ context.Context, all []modem.Incoming) error {
 	var hook func(modem.Incoming) error
 	r.locked(func() { hook = r.onReceive })
-	if hook != nil {
-		if err := hook(in); err != nil {
+	for i := 0; hook != nil && i < len(all); i++ {
+		if err := hook(all[i]); err != nil {
 			return err
 		}
 	}
-	r.locked(func() { r.received = append(r.received, in) })
+	r.locked(func() { r.received, r.syncs = append(r.received, all...), r.syncs+1 })
 	r.signal()
 	return nil
 }

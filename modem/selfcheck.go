@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -23,6 +25,7 @@ var errUnheard = errors.New("a self-check message did not come back, so the mode
 // that the modem sends to itself.
 type selfCheck struct {
 	next    Receiver
+	batcher BatchReceiver // next, or nil if it is none
 	arrived chan struct{}
 
 	number  atomic.Pointer[sms.Address] // nil while it is not known
@@ -32,19 +35,40 @@ type selfCheck struct {
 	failing atomic.Bool                 // none has come since one was missed
 }
 
+func newSelfCheck(next Receiver) *selfCheck {
+	batcher, _ := next.(BatchReceiver)
+	return &selfCheck{next: next, batcher: batcher, arrived: make(chan struct{}, 1)}
+}
+
 func (c *selfCheck) Receive(ctx context.Context, in Incoming) error {
+	if c.keepsBack(in) {
+		return nil
+	}
+	return c.passed(c.next.Receive(ctx, in))
+}
+
+// receiveAll needs a batcher.
+func (c *selfCheck) receiveAll(ctx context.Context, all []Incoming) error {
+	if all = slices.DeleteFunc(all, c.keepsBack); len(all) == 0 {
+		return nil
+	}
+	return c.passed(c.batcher.ReceiveAll(ctx, all))
+}
+
+func (c *selfCheck) passed(err error) error {
+	c.blocked.Store(err != nil)
+	return err
+}
+
+// keepsBack reports whether a message is a self-check, and notes that it came.
+func (c *selfCheck) keepsBack(in Incoming) bool {
 	if !c.recognises(in.PDU) {
-		err := c.next.Receive(ctx, in)
-		c.blocked.Store(err != nil)
-		return err
+		return false
 	}
 	c.missed.Store(false)
 	c.failing.Store(false)
-	select {
-	case c.arrived <- struct{}{}:
-	default:
-	}
-	return nil
+	wake.Nudge(c.arrived)
+	return true
 }
 
 // recognises also knows one of an earlier process, by its sender.

@@ -16,27 +16,46 @@ import (
 
 // Receive takes an incoming part, and returns nil once it is on disk.
 func (p *Port) Receive(ctx context.Context, in link.Incoming) error {
+	return p.ReceiveAll(ctx, []link.Incoming{in}, nil)
+}
+
+// ReceiveAll takes parts and delivery reports in one commit, or none of them.
+func (p *Port) ReceiveAll(ctx context.Context, parts []link.Incoming, reports []link.Report) error {
+	err := p.r.admit(ctx, func(c *change) error {
+		for _, in := range parts {
+			if err := c.receive(p, in); err != nil {
+				return err
+			}
+		}
+		for _, in := range reports {
+			if err := c.report(p, in); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil && len(parts) > 0 {
+		p.r.awaitParts()
+	}
+	return err
+}
+
+func (c *change) receive(p *Port, in link.Incoming) error {
 	piece := storage.Piece{Seq: 1, Identity: p.identity(in.Identity), Raw: in.Raw, UserData: in.UserData, SentAt: in.SentAt}
+	if known, err := c.HasPiece(piece.Identity); err != nil || known {
+		return err
+	}
 	concat, long := in.UserData.Header.Concat()
 	if long {
 		piece.Seq = int(concat.Seq)
 	}
-	err := p.r.admit(ctx, func(c *change) error {
-		if known, err := c.HasPiece(piece.Identity); err != nil || known {
-			return err
-		}
-		m := &storage.Message{ID: c.newID("", c.NextNumber()), Incoming: true, Link: p.Name, From: in.From, To: in.To, Options: in.TLV}
-		// The stamp and the service centre may differ from part to part.
-		m.Lane = fmt.Sprintf("%s %q %q %d %t %d", p.Name, in.From, in.To, concat.Ref, concat.Wide, concat.Total)
-		if in.Fault != nil {
-			m.Cause = storage.Cause{Code: string(message.CodeUndecodable), Text: in.Fault.Error()}
-		}
-		return c.add(m, piece, int(concat.Total))
-	})
-	if err != nil {
-		p.r.awaitParts()
+	m := &storage.Message{ID: c.newID("", c.NextNumber()), Incoming: true, Link: p.Name, From: in.From, To: in.To, Options: in.TLV}
+	// The stamp and the service centre may differ from part to part.
+	m.Lane = fmt.Sprintf("%s %q %q %d %t %d", p.Name, in.From, in.To, concat.Ref, concat.Wide, concat.Total)
+	if in.Fault != nil {
+		m.Cause = storage.Cause{Code: string(message.CodeUndecodable), Text: in.Fault.Error()}
 	}
-	return err
+	return c.add(m, piece, int(concat.Total))
 }
 
 // identity makes a link's idea of a repeat short, and unique among links.

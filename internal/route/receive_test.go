@@ -132,3 +132,13 @@ func TestAnUndecodablePartIsPublishedRaw(t *testing.T) {
 		}
 	})
 }
+
+func TestPartsThatShareACommitAreJoinedAndTheirRepeatsRecognised(t *testing.T) {
+	withRig(t, func(r *rig) {
+		whole := r.part(alice, "hi", 0, 0)
+		batch := []link.Incoming{r.part(alice, "b", 2, 2), whole, r.part(alice, "a", 1, 2), whole}
+		r.must(r.Port("a").ReceiveAll(r.Context(), batch, nil))
+		r.crash()
+		r.received("hi ab")
+	})
+}

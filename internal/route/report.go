@@ -14,24 +14,26 @@ import (
 
 // Report takes a delivery report, and returns nil once it is on disk.
 func (p *Port) Report(ctx context.Context, in link.Report) error {
+	return p.ReceiveAll(ctx, nil, []link.Report{in})
+}
+
+func (c *change) report(p *Port, in link.Report) error {
 	identity := p.identity(in.Identity)
-	return p.r.admit(ctx, func(c *change) error {
-		if known, err := c.HasReport(identity); err != nil || known {
-			return err
-		}
-		if in.Kind == link.ReferenceUnique {
-			c.observeID(p.Name, in.Reference.ID, hexInReports)
-		}
-		report := storage.Report{
-			Identity: identity, Link: p.Name, Raw: in.Raw, Scope: in.Reference.Scope, Reference: in.Reference.ID,
-			Kind: int(in.Kind), Forms: in.Forms, Recipient: in.Recipient, SubmittedAt: in.SubmittedAt,
-			State: string(in.State), Cause: toCause(in.Cause), Arrived: c.now,
-		}
-		if err := c.AddReport(&report); err != nil {
-			return err
-		}
-		return c.matchAll([]storage.Report{report})
-	})
+	if known, err := c.HasReport(identity); err != nil || known {
+		return err
+	}
+	if in.Kind == link.ReferenceUnique {
+		c.observeID(p.Name, in.Reference.ID, hexInReports)
+	}
+	report := storage.Report{
+		Identity: identity, Link: p.Name, Raw: in.Raw, Scope: in.Reference.Scope, Reference: in.Reference.ID,
+		Kind: int(in.Kind), Forms: in.Forms, Recipient: in.Recipient, SubmittedAt: in.SubmittedAt,
+		State: string(in.State), Cause: toCause(in.Cause), Arrived: c.now,
+	}
+	if err := c.AddReport(&report); err != nil {
+		return err
+	}
+	return c.matchAll([]storage.Report{report})
 }
 
 // matchReports tries a link's held reports again.

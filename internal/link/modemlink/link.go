@@ -19,8 +19,7 @@ import (
 // Port is the link's side of the spool.
 type Port interface {
 	modem.Memory
-	Receive(ctx context.Context, in link.Incoming) error
-	Report(ctx context.Context, r link.Report) error
+	ReceiveAll(ctx context.Context, parts []link.Incoming, reports []link.Report) error
 	Broadcast(ctx context.Context, page []byte) error
 	Call(ctx context.Context, from string) error
 	Checkpoints(ctx context.Context) ([]string, error)

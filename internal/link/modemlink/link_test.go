@@ -22,8 +22,15 @@ type spool struct {
 	err    error
 }
 
-func (s *spool) Receive(_ context.Context, in link.Incoming) error { s.in = in; return s.err }
-func (s *spool) Report(_ context.Context, r link.Report) error     { s.report = r; return s.err }
+func (s *spool) ReceiveAll(_ context.Context, parts []link.Incoming, reports []link.Report) error {
+	if len(parts) > 0 {
+		s.in = parts[0]
+	}
+	if len(reports) > 0 {
+		s.report = reports[0]
+	}
+	return s.err
+}
 
 var (
 	phone = sms.Address{Type: 0x91, Value: "447700900123"}

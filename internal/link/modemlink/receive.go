@@ -1,6 +1,7 @@
 package modemlink
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 type receiver struct{ *Link }
 
 var _ interface {
+	modem.BatchReceiver
 	modem.BroadcastReceiver
 	modem.CallReceiver
 	modem.CheckpointKeeper
@@ -27,23 +29,34 @@ func (r receiver) ReceiveCall(ctx context.Context, from string) error { return r
 
 func (r receiver) Checkpoints(ctx context.Context) ([]string, error) { return r.port.Checkpoints(ctx) }
 
-// Receive hands every PDU to the spool, whatever it turns out to be.
 func (r receiver) Receive(ctx context.Context, in modem.Incoming) error {
-	pdu, err := sms.DecodePDU(in.PDU)
-	switch t := pdu.TPDU.(type) {
-	case *sms.Deliver:
-		return r.port.Receive(ctx, link.Incoming{
-			Raw: in.PDU, Identity: identityOf(t, in.PDU), From: t.From, SentAt: t.SentAt, UserData: t.UserData,
-		})
-	case *sms.StatusReport:
-		return r.port.Report(ctx, r.reportOf(t, in))
-	case *sms.Submit:
-		err = errors.New("an outgoing message to " + t.To.String() + " that was left in the modem's store")
+	return r.ReceiveAll(ctx, []modem.Incoming{in})
+}
+
+// ReceiveAll hands every PDU to the spool, whatever it turns out to be.
+func (r receiver) ReceiveAll(ctx context.Context, all []modem.Incoming) error {
+	var parts []link.Incoming
+	var reports []link.Report
+	for _, in := range all {
+		pdu, err := sms.DecodePDU(in.PDU)
+		switch t := pdu.TPDU.(type) {
+		case *sms.Deliver:
+			parts = append(parts, link.Incoming{
+				Raw: in.PDU, Identity: identityOf(t, in.PDU), From: t.From, SentAt: t.SentAt, UserData: t.UserData,
+			})
+		case *sms.StatusReport:
+			reports = append(reports, r.reportOf(t, in))
+		case *sms.Submit:
+			parts = append(parts, undecodable(in, errors.New("an outgoing message to "+t.To.String()+" that was left in the modem's store")))
+		default:
+			parts = append(parts, undecodable(in, cmp.Or(err, errors.New("not a message for a mobile"))))
+		}
 	}
-	if err == nil {
-		err = errors.New("not a message for a mobile")
-	}
-	return r.port.Receive(ctx, link.Incoming{Raw: in.PDU, Identity: in.PDU, Fault: err})
+	return r.port.ReceiveAll(ctx, parts, reports)
+}
+
+func undecodable(in modem.Incoming, why error) link.Incoming {
+	return link.Incoming{Raw: in.PDU, Identity: in.PDU, Fault: why}
 }
 
 // identityOf leaves out what may differ when a service centre tries again,
