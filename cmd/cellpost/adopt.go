@@ -11,7 +11,7 @@ type adoptCmd struct {
 }
 
 func (*adoptCmd) Help() string {
-	return `The service runs this as root before each start. A cellpost.toml on the boot partition is checked, moved to --config with the files that it names, and erased there. A bad one changes nothing, and gets a note beside it, ` + adopt.NoteName + `.
+	return `The service runs this as root before each start. A cellpost.toml on the boot partition is checked, moved to --config with the files that it names, and erased there, as are an editor's backups of them. A bad one changes nothing, and gets a note beside it, ` + adopt.NoteName + `.
 
 Example:
 
@@ -36,6 +36,12 @@ func (c *adoptCmd) Run(a *app) error {
 	}
 	if result.Erased {
 		a.out.Linef("Erased %s, and any file that was moved with it.", result.From)
+	}
+	for _, path := range result.Backups {
+		a.out.Linef("Erased %s, an editor's backup.", path)
+	}
+	for _, path := range result.Left {
+		a.out.Linef("Warning: %s was left alone. If it holds a password or a key, delete it: anyone with the card can read it.", path)
 	}
 	return err
 }

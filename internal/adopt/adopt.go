@@ -29,6 +29,10 @@ type Result struct {
 	Previous []string `json:"previous,omitempty"`
 	// Erased says that the copies on the boot partition are gone.
 	Erased bool `json:"erased"`
+	// Backups lists the editors' copies that were erased with them.
+	Backups []string `json:"backups,omitempty"`
+	// Left lists the files there that may be copies too, but not plainly so.
+	Left []string `json:"left,omitempty"`
 }
 
 // BootDir returns the folder on which the boot partition is mounted, or "".
@@ -66,7 +70,7 @@ func (a adopter) run() (Result, error) {
 		return Result{}, fmt.Errorf("can't look for %s: %w", ConfigName, err)
 	}
 	if len(found) == 0 {
-		return Result{}, errors.Join(a.sweep(), a.removeNote(), a.removeIfThere(a.receiptPath()))
+		return Result{Left: a.leftovers(nil)}, errors.Join(a.sweep(), a.removeNote(), a.removeIfThere(a.receiptPath()))
 	}
 	if sameFile(found[0], a.dest) { // somebody keeps the config there on purpose
 		return Result{}, nil
@@ -81,11 +85,12 @@ func (a adopter) run() (Result, error) {
 			return result, a.refuse(found[0], fmt.Errorf("it is valid, but can't be put in place: %w", err))
 		}
 	}
-	if err := a.erase(moves); err != nil {
-		err = fmt.Errorf("%s was taken, but can't be erased (%w): delete it and the files that it names yourself, since anyone with the card can read them", found[0], err)
+	copies, doubtful := backups(moves)
+	if err := a.erase(copies, moves); err != nil {
+		err = fmt.Errorf("%s was taken, but can't be erased (%w): delete it, the files that it names and any backups of them yourself, since anyone with the card can read them", found[0], err)
 		return result, errors.Join(err, a.keep(a.receiptPath(), receipt(moves)))
 	}
-	result.Erased = true
+	result.Erased, result.Backups, result.Left = true, copies, a.leftovers(doubtful)
 	return result, errors.Join(a.removeNote(), a.removeIfThere(a.receiptPath()))
 }
 

@@ -141,6 +141,7 @@ func TestNotepadsFilesAreMovedAndOverwritten(t *testing.T) {
 func TestAPowerCutAtAnyStepLosesNeitherConfig(t *testing.T) {
 	for steps := 0; ; steps++ {
 		d := newDevice(t, before)
+		d.put(files{"boot/cellpost.toml~": draft, "boot/keys/mqtt~": "hunter2"})
 		d.refuse = func(string) bool { return d.changes == steps }
 		if d.run() == nil {
 			if steps == 0 {

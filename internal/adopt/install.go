@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -89,17 +90,19 @@ func receipt(moves []move) []byte {
 
 // erase renames the files first, so that no later run takes one that is half
 // overwritten. The config goes last: while it is there, a run comes back for the rest.
-func (a adopter) erase(moves []move) error {
+// Backups go first, since only their originals show what they are.
+func (a adopter) erase(copies []string, moves []move) error {
 	if err := a.sweep(); err != nil {
 		return err
 	}
-	done := map[string]bool{} // one file may have been named in two letter cases
-	for i, m := range moves {
-		if done[m.from] {
-			continue
+	doomed := slices.Clone(copies)
+	for _, m := range moves {
+		if !slices.Contains(doomed, m.from) { // one file may have been named in two letter cases
+			doomed = append(doomed, m.from)
 		}
-		done[m.from] = true
-		if err := a.disk.rename(m.from, filepath.Join(a.boot, fmt.Sprint(i, doomedSuffix))); err != nil {
+	}
+	for i, path := range doomed {
+		if err := a.disk.rename(path, filepath.Join(a.boot, fmt.Sprint(i, doomedSuffix))); err != nil {
 			return err
 		}
 	}
