@@ -49,6 +49,24 @@ func (r *Router) hops(e envelope) (hops []hop, byDefault bool) {
 	return hops, true
 }
 
+// SendOnce is Send to one recipient, without the copies that routes with continue
+// would add. It is for a link that has to count what it sends.
+func (tx Tx) SendOnce(q message.Request, to sms.Address) ([]message.Status, error) {
+	r := tx.c.r
+	if hops := r.hopsOfRequest(q, to); len(hops) > 1 {
+		// Those before the last are the copies, and a via of its own keeps the routes off it.
+		last := hops[len(hops)-1]
+		to, q.Via = last.to, last.via
+		if len(q.Via) == 0 {
+			for _, p := range r.linksOf(defaultLane) {
+				q.Via = append(q.Via, p.Name)
+			}
+		}
+	}
+	q.To = []sms.Address{to}
+	return tx.Send(q)
+}
+
 // hopOf is false if the route has nowhere to take this message.
 func (r *Router) hopOf(route config.Route, e envelope) (hop, bool) {
 	h := hop{to: e.to, keepSender: route.KeepSender}

@@ -9,7 +9,6 @@ import (
 	"github.com/cellpost/cellpost/internal/backoff"
 	"github.com/cellpost/cellpost/internal/message"
 	"github.com/cellpost/cellpost/internal/telemetry"
-	"github.com/cellpost/cellpost/sms"
 	"github.com/cellpost/cellpost/storage"
 )
 
@@ -42,13 +41,13 @@ func (p *pass) publish(f *frame) (err error) {
 func (p *pass) send(f *frame) error {
 	f.Message = "uplink-" + p.tx.NewID()
 	f.Attempts++
-	request := message.Request{ID: f.Message, To: []sms.Address{p.Config.To}, Via: p.Config.Via}
+	request := message.Request{ID: f.Message, Via: p.Config.Via}
 	if p.form == telemetry.Text {
 		request.Text = new(telemetry.EncodeText(f.Sealed))
 	} else {
 		request.Data = f.Sealed
 	}
-	statuses, err := p.tx.Send(request)
+	statuses, err := p.tx.SendOnce(request, p.Config.To)
 	if slices.ContainsFunc(statuses, isQueued) {
 		p.budget.spend(&p.Spent, p.tx.Now(), p.partsOf(f))
 		p.tx.Count(totalSMS, int64(p.partsOf(f)))
