@@ -27,7 +27,8 @@ c, line 6: unknown key "moto" in [[rule]]: did you mean "motto"?`
 func TestTheManualNamesEveryKey(t *testing.T) {
 	pages := map[string]string{
 		"webhook": "webhooks", "email": "webhooks", "alert": "alerts", "keywords": "alerts",
-		"uplink": "telemetry", "site": "telemetry", "commands": "remote-control", "homeassistant": "home-assistant",
+		"uplink": "telemetry", "site": "telemetry", "commands": "fleet", "homeassistant": "home-assistant",
+		"smsc": "carriers", "route": "routing", "http": "http",
 	}
 	for _, s := range describe(sections) {
 		page, _ := os.ReadFile("../../docs/" + cmp.Or(pages[s.name], "configuration") + ".md") // a missing page has no keys

@@ -21,12 +21,12 @@ type aclRig struct {
 }
 
 func manualBlock(t *testing.T, language string) string {
-	page, err := os.ReadFile("../../docs/fleet.md")
+	page, err := os.ReadFile("../../docs/brokers.md")
 	harness.Must(t, err)
 	_, rest, _ := strings.Cut(string(page), "```"+language+"\n")
 	block, _, ok := strings.Cut(rest, "```")
 	if !ok {
-		t.Fatalf("docs/fleet.md has no %s block", language)
+		t.Fatalf("docs/brokers.md has no %s block", language)
 	}
 	return block
 }
