@@ -78,6 +78,9 @@ func (p *process) runSpool(ctx context.Context) (err error) {
 	for err == nil && ctx.Err() == nil {
 		err = p.runLinks(ctx)
 	}
+	if errors.Is(err, errDamage) {
+		err = p.damage.mark(p.Active.Config.DataDir, err)
+	}
 	p.server.Close()
 	closed := p.spool.Close()
 	if errors.Is(err, errReopen) || isDiskFault(err) {
@@ -93,6 +96,7 @@ type process struct {
 	spool    *storage.Spool
 	server   *control.Server
 	reloader *reloader // nil until the spool has first been open
+	damage   damage
 	ready    sync.Once
 }
 
@@ -119,7 +123,7 @@ func (p *process) runLinks(ctx context.Context) error {
 	guard := func(await func(context.Context) error) {
 		middle.start(func(ctx context.Context) { stopFor(fmt.Errorf("%w: %w", errReopen, await(ctx))) })
 	}
-	guard(p.spool.AwaitDamage)
+	guard(func(ctx context.Context) error { return fmt.Errorf("%w: %w", errDamage, p.spool.AwaitDamage(ctx)) })
 	startRest := func() {
 		guard(a.Tend)
 		if len(cfg.Alerts) == 0 {

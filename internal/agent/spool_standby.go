@@ -48,6 +48,14 @@ func (p *process) open(ctx context.Context) error {
 			standby.start(func(ctx context.Context) { p.standBy(ctx, cfg, cause) })
 		}
 	}
+	if pause := p.damage.pause; pause > 0 {
+		p.damage.pause = 0
+		show(p.damage.cause)
+		if wake.After(ctx, pause) != nil {
+			p.spool = nil
+			return nil //nolint:nilerr // a stop is no failure
+		}
+	}
 	// A folder that goes missing has been unmounted, perhaps for fsck. A new spool
 	// in its place would be hidden, with all that it had acknowledged, by the mount.
 	existed := p.reloader != nil
