@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -54,10 +56,7 @@ type exchange struct {
 }
 
 func (x *exchange) signal() {
-	select {
-	case x.wake <- struct{}{}:
-	default:
-	}
+	wake.Nudge(x.wake)
 }
 
 func (x *exchange) owns(name, line string) bool {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // Status is <stat>, the state of a stored message (07.05 3.1).
@@ -213,9 +215,6 @@ func (l *listing) keep(entry Stored) {
 		l.err = errReplyTooLong
 	default:
 		l.entries = append(l.entries, entry)
-		select {
-		case l.ready <- struct{}{}:
-		default:
-		}
+		wake.Nudge(l.ready)
 	}
 }

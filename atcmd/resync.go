@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -63,9 +65,7 @@ func (c *Conn) probe(ctx context.Context) error {
 		if _, err := c.write(ctx, escape+"\r", "<ESC>"); err != nil {
 			return err
 		}
-		select {
-		case <-time.After(settleTime):
-		case <-ctx.Done():
+		if wake.After(ctx, settleTime) != nil {
 			return reason(ctx)
 		}
 		x := &exchange{line: "AT"}

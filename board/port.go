@@ -20,6 +20,8 @@ import (
 	"time"
 
 	"go.bug.st/serial"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // DefaultBaud is the speed of a Config that names none.
@@ -155,10 +157,7 @@ func openLocal(ctx context.Context, name string, c Config) (device, error) {
 		if time.Now().After(giveUp) {
 			return nil, busy(name)
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(busyRetry):
-		}
+		_ = wake.After(ctx, busyRetry) // the loop ends with ctx
 	}
 	return nil, ctx.Err()
 }

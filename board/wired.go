@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -253,12 +255,10 @@ func holdBreak(ctx context.Context, set func(on bool) error) error {
 	if err := set(true); err != nil {
 		return err
 	}
-	select {
-	case <-time.After(breakLength):
-		return set(false)
-	case <-ctx.Done():
-		return errors.Join(ctx.Err(), set(false))
+	if err := wake.After(ctx, breakLength); err != nil {
+		return errors.Join(err, set(false))
 	}
+	return set(false)
 }
 
 func (p *wiredPort) SetBaud(baud int) error {

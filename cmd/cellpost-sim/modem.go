@@ -14,6 +14,7 @@ import (
 	"github.com/cellpost/cellpost/internal/sim/network"
 	"github.com/cellpost/cellpost/internal/sim/serialserver"
 	"github.com/cellpost/cellpost/internal/sim/simmodem"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -126,10 +127,8 @@ func (c *modemCmd) serveUART(ctx context.Context, m *simmodem.Modem, port io.Rea
 			_ = m.Serve(ctx, port) // however it ends, the cure is to open it again
 			port.Close()
 		}
-		select {
-		case <-ctx.Done():
+		if wake.After(ctx, reopenPause) != nil {
 			return
-		case <-time.After(reopenPause):
 		}
 	}
 }

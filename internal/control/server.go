@@ -15,6 +15,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -109,10 +111,7 @@ func (s *Server) Serve(ctx context.Context, a Agent) error {
 		case errors.Is(err, net.ErrClosed):
 			return fmt.Errorf("control socket: %w", err)
 		default:
-			select {
-			case <-time.After(acceptPause):
-			case <-ctx.Done():
-			}
+			_ = wake.After(ctx, acceptPause) // the loop ends with ctx
 		}
 	}
 }

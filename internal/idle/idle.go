@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // quiet is how long no message must move. A trim comes within twice that.
@@ -51,9 +52,7 @@ func run(ctx context.Context, health Health, trim func(), doze func() (rouse fun
 	last, trimmed := activityOf(h), false
 	for {
 		// Going by the clock while busy costs a burst nothing.
-		select {
-		case <-time.After(quiet):
-		case <-ctx.Done():
+		if wake.After(ctx, quiet) != nil {
 			return
 		}
 		h, changed := health()

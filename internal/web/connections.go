@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -63,10 +65,7 @@ func (c *connections) track(conn net.Conn, state http.ConnState) {
 	} else {
 		c.places = append(c.places, place{conn: bare(conn), state: state, since: time.Now()})
 	}
-	select {
-	case c.moved <- struct{}{}:
-	default:
-	}
+	wake.Nudge(c.moved)
 }
 
 type holdKey struct{}

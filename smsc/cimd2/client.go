@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/smsc"
 	"github.com/cellpost/cellpost/smsc/internal/session"
 )
@@ -145,10 +146,7 @@ func (c *Conn) handle(ctx context.Context, p packet) reply {
 	stored := !r.Failed
 	r.Then = func() {
 		if c.inHand.Add(-1) == 0 && stored {
-			select {
-			case c.acknowledged <- struct{}{}:
-			default:
-			}
+			wake.Nudge(c.acknowledged)
 		}
 	}
 	return r

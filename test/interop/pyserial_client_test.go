@@ -14,6 +14,7 @@ import (
 
 	"github.com/cellpost/cellpost/board"
 	"github.com/cellpost/cellpost/internal/sim/serialserver"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // pyserialClientScript hooks pySerial's reader, so as to wait on notifications
@@ -84,10 +85,7 @@ func (p *pyserialClientPlug) change(event string, f func(*board.State)) error {
 	defer p.mu.Unlock()
 	f(&p.state)
 	p.events = append(p.events, event)
-	select {
-	case p.changed <- struct{}{}:
-	default:
-	}
+	wake.Nudge(p.changed)
 	return nil
 }
 

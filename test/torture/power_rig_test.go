@@ -25,6 +25,7 @@ import (
 	"github.com/cellpost/cellpost/internal/sim/mqttpeer"
 	"github.com/cellpost/cellpost/internal/sim/network"
 	"github.com/cellpost/cellpost/internal/sim/simmodem"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -88,10 +89,7 @@ uplink = {topics = ["plant/#"], to = %q, key = "%x", max_delay = "1s"}
 }
 
 func (r *powerRig) sign() {
-	select {
-	case r.signs <- struct{}{}:
-	default:
-	}
+	wake.Nudge(r.signs)
 }
 
 // reserveAddress returns a free port on an address of loopback that nothing

@@ -13,6 +13,7 @@ import (
 	"github.com/cellpost/cellpost/internal/link"
 	"github.com/cellpost/cellpost/internal/message"
 	"github.com/cellpost/cellpost/internal/route"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -93,10 +94,7 @@ func (l *Link) settle(ctx context.Context, e link.Event) bool {
 		if busy, ok := errors.AsType[*BusyError](err); ok {
 			wait += min(max(busy.Wait, 0), longestAsked)
 		}
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-		}
+		_ = wake.After(ctx, wait) // the loop ends with ctx
 	}
 	return false
 }

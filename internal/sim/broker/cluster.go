@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/cellpost/cellpost/internal/sim/mqttpeer"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -74,10 +75,8 @@ func (c *Cluster) launch(ctx context.Context, dir string) error {
 func (c *Cluster) form(ctx context.Context) error {
 	leads := func(s *server.Server) bool { return len(s.JetStreamClusterPeers()) == clusterSize }
 	for waiting := c.URLs; len(waiting) > 0; {
-		select {
-		case <-time.After(formingPause):
-		case <-ctx.Done():
-			return fmt.Errorf("broker: the cluster has not formed: %w", ctx.Err())
+		if err := wake.After(ctx, formingPause); err != nil {
+			return fmt.Errorf("broker: the cluster has not formed: %w", err)
 		}
 		if !slices.ContainsFunc(c.nodes, leads) {
 			continue

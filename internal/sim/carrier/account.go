@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/internal/sim/network"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/sms"
 	"github.com/cellpost/cellpost/smsc"
 )
@@ -66,7 +67,7 @@ func (a *account) serve(ctx context.Context, peer smsc.Peer) {
 			for o := a.next(ctx); o != nil; o = a.next(ctx) {
 				err := o(ctx, peer)
 				if a.settle(o, err); err != nil {
-					pause(ctx, retryPause)
+					_ = wake.After(ctx, retryPause) // the loop ends with ctx
 				}
 			}
 		})
@@ -102,12 +103,5 @@ func (a *account) settle(o offer, err error) {
 		a.offered.Signal()
 	} else if c.held--; c.held == 0 {
 		c.notify()
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -182,10 +184,8 @@ func (p *Peer) keep(ctx context.Context, c *connection) {
 // redial returns nil if ctx ends first.
 func (p *Peer) redial(ctx context.Context) *connection {
 	for {
-		select {
-		case <-ctx.Done():
+		if wake.After(ctx, redialPause) != nil {
 			return nil
-		case <-time.After(redialPause):
 		}
 		if c, err := p.connect(ctx); err == nil {
 			return c

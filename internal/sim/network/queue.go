@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -32,10 +33,7 @@ type queue struct {
 }
 
 func (q *queue) wake() {
-	select {
-	case q.alert <- struct{}{}:
-	default:
-	}
+	wake.Nudge(q.alert)
 }
 
 func (q *queue) push(it *item, validity time.Duration) {

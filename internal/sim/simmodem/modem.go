@@ -17,6 +17,7 @@ import (
 
 	"github.com/cellpost/cellpost/internal/sim/network"
 	"github.com/cellpost/cellpost/internal/sim/simblock"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -246,14 +247,8 @@ func (m *Modem) after(ctx context.Context, d time.Duration, f func()) {
 }
 
 func sleep(ctx context.Context, d time.Duration) {
-	if d <= 0 {
-		return
-	}
-	t := time.NewTimer(d)
-	defer t.Stop()
-	select {
-	case <-t.C:
-	case <-ctx.Done():
+	if d > 0 {
+		_ = wake.After(ctx, d) // the caller looks at ctx
 	}
 }
 

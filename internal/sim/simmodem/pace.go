@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync/atomic"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -79,10 +81,7 @@ func (c *connection) wake() {
 	if c == nil {
 		return
 	}
-	select {
-	case c.more <- struct{}{}:
-	default:
-	}
+	wake.Nudge(c.more)
 }
 
 func (c *connection) pop() chunk {
