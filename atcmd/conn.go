@@ -39,6 +39,7 @@ type Conn struct {
 
 	turn   chan struct{} // holds a token while a command has the line
 	inStep bool          // no answer is outstanding; belongs to the turn's holder
+	typed  string        // the latest write, if it was the start of ackCommand; as inStep
 
 	writes  chan write
 	events  chan Event
@@ -76,11 +77,7 @@ func New(port io.ReadWriter, o Options) *Conn {
 		writerDone: make(chan struct{}),
 	}
 	c.sorter.queue.events = c.events
-	c.sorter.trace = func(line string, kind lineKind) {
-		if o.Trace != nil && line != "" {
-			c.trace(FromModem, show(line, kind, o.TracePDUs))
-		}
-	}
+	c.sorter.trace = func(line string, kind lineKind) { c.trace(FromModem, c.traced(line, kind)) }
 	go c.readLoop()
 	go c.writeLoop()
 	return c

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cellpost/cellpost/internal/wake"
@@ -104,7 +105,7 @@ func (x *exchange) failure(err error) error {
 
 // run carries out a command with no body, and returns its information lines.
 func (c *Conn) run(ctx context.Context, x *exchange) ([]string, error) {
-	err := c.inTurn(ctx, func() error {
+	err := c.inTurn(ctx, x, func() error {
 		ctx, cancel := withDeadline(ctx, cmp.Or(x.timeout, c.opts.Timeout))
 		defer cancel()
 		defer c.end()
@@ -154,13 +155,13 @@ func (c *Conn) askNumber(ctx context.Context, line string, limit int) (int, erro
 	return n, nil
 }
 
-// inTurn runs f with the line to itself and the dialogue in step.
-func (c *Conn) inTurn(ctx context.Context, f func() error) error {
+// inTurn runs f with the line to itself and the dialogue ready for x.
+func (c *Conn) inTurn(ctx context.Context, x *exchange, f func() error) error {
 	if err := c.acquire(ctx); err != nil {
 		return err
 	}
 	defer c.yield()
-	if !c.inStep {
+	if carriesOn := c.typed != "" && x.line == ackCommand; !c.inStep && !carriesOn {
 		if err := c.resync(ctx); err != nil {
 			return err
 		}
@@ -197,7 +198,7 @@ func (c *Conn) issue(ctx context.Context, x *exchange) (begun bool, err error) {
 	x.secret = Redact(x.line) != x.line
 	c.inStep = false
 	c.locked(func() { c.sorter.begin(x) })
-	return c.write(ctx, x.line+"\r", show(x.line, publicLine, c.opts.TracePDUs))
+	return c.write(ctx, strings.TrimPrefix(x.line, c.typed)+"\r", c.traced(x.line, publicLine))
 }
 
 // end detaches the current exchange, after which its fields are the caller's.
@@ -267,6 +268,7 @@ func (c *Conn) write(ctx context.Context, data, shown string) (begun bool, err e
 	if err := c.Err(); err != nil {
 		return false, err
 	}
+	c.typed = ""
 	w := write{data: data, shown: shown, done: make(chan struct{})}
 	for requests := c.writes; ; {
 		select {

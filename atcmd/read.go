@@ -115,11 +115,6 @@ func (c *Conn) Delete(ctx context.Context, index int) error {
 	return markEmpty(c.exec(ctx, fmt.Sprintf("AT+CMGD=%d", index), c.opts.StorageTimeout))
 }
 
-// Acknowledge confirms the latest [Message] or [Report] in either format (+CNMA,
-// 07.05 3.4.4, 4.6). It is due only under message service 1; otherwise expect
-// +CMS ERROR 340.
-func (c *Conn) Acknowledge(ctx context.Context) error { return c.exec(ctx, "AT+CNMA", 0) }
-
 func checkIndex(index int) error {
 	if index < 0 {
 		return fmt.Errorf("%w: no slot %d", ErrInvalid, index)

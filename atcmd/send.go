@@ -93,7 +93,7 @@ func (c *Conn) runWithBody(ctx context.Context, x *exchange, body string) error 
 // it, and sorts its errors into the three kinds.
 func (c *Conn) transact(ctx context.Context, x *exchange, handOver func(context.Context) (committed bool, err error)) error {
 	var committed bool
-	err := c.inTurn(ctx, func() (err error) {
+	err := c.inTurn(ctx, x, func() (err error) {
 		defer c.end()
 		handing, stop := withDeadline(ctx, c.opts.Timeout)
 		defer stop()
@@ -137,7 +137,7 @@ func (c *Conn) handOver(ctx context.Context, x *exchange, body string) (committe
 		if piece == "" {
 			break
 		}
-		if _, err := c.write(ctx, piece, show(piece, messageLine, c.opts.TracePDUs)); err != nil {
+		if _, err := c.write(ctx, piece, c.traced(piece, messageLine)); err != nil {
 			return false, err
 		}
 	}

@@ -79,6 +79,14 @@ func show(line string, kind lineKind, pdus bool) string {
 	return b.String()
 }
 
+// traced returns a line as the trace has it, or "" if there is no trace.
+func (c *Conn) traced(line string, kind lineKind) string {
+	if c.opts.Trace == nil || line == "" {
+		return ""
+	}
+	return show(line, kind, c.opts.TracePDUs)
+}
+
 func describePDU(line string) string { return fmt.Sprintf("<PDU, %d characters>", len(line)) }
 
 func (c *Conn) trace(d Direction, text string) {

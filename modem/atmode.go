@@ -146,6 +146,8 @@ func (p *atMode) stop(ctx context.Context) {
 
 func (p *atMode) awaitsAck() bool { return p.phase2Plus }
 
+func (p *atMode) prepareAck(ctx context.Context) { p.conn.PrepareAcknowledge(ctx) }
+
 func (p *atMode) acknowledge(ctx context.Context) error { return p.conn.Acknowledge(ctx) }
 
 // decline stores first, so that the network's next try finds room. Text mode

@@ -147,6 +147,9 @@ func (r *blockRelay) takeNoticed() []blockDelivery {
 	return noticed
 }
 
+// prepareAck leaves a frame whole.
+func (*blockMode) prepareAck(context.Context) {}
+
 // acknowledge answers only what the session has taken from events, and only in
 // the stay that it came in. After that stay the modem has stored it (2.3.3.1).
 func (b *blockMode) acknowledge(ctx context.Context) error {

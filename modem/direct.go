@@ -75,6 +75,9 @@ func (s *session) saveDeliveries() bool {
 // answerDeliveries saves what was routed here, and then tells the modem.
 func (s *session) answerDeliveries() error {
 	d := &s.direct
+	if len(d.unsaved) > 0 && s.modeOn && !s.dozes {
+		s.mode.prepareAck(s.finishing)
+	}
 	for len(d.unsaved) > 0 {
 		if !s.saveDeliveries() {
 			return s.decline()

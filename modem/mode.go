@@ -39,6 +39,8 @@ type mode interface {
 	// awaitsAck reports whether the modem waits for an answer to each
 	// atcmd.Message and atcmd.Report. One that is too late is left out.
 	awaitsAck() bool
+	// prepareAck does as much of acknowledge as confirms nothing.
+	prepareAck(ctx context.Context)
 	// acknowledge says that the latest of them is on disk.
 	acknowledge(ctx context.Context) error
 	// decline leaves it with the network or the modem, and has new messages
