@@ -25,7 +25,7 @@ const (
 )
 
 // replayable are the topics whose events carry a seq.
-var replayable = []string{"status", "received", "report", "broadcast", "call", "alert", "reading", "site_status", "cmd/result"}
+var replayable = []string{"status", "received", "report", "broadcast", "call", "alert", "reading", "site_status", "undelivered", "cmd/result"}
 
 // request is a command as it came.
 type request struct {

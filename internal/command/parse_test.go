@@ -30,6 +30,7 @@ var refusals = []struct{ payload, id, cause string }{
 	{`{"id":"a","command":"config","toml":" "}`, "a", "is empty"},
 	{`{"id":"a","command":"config","toml":"x","lock":"yes"}`, "a", "true or false"},
 	{`{"id":"a","command":"replay","topic":"receved","after":0}`, "a", `did you mean "received"?`},
+	{`{"id":"a","command":"replay","topic":"undeliverd","after":0}`, "a", `did you mean "undelivered"?`},
 	{`{"id":"a","command":"replay","topic":"status","after":1.5}`, "a", "whole number"},
 	{`{"id":"a","command":"replay","topic":"status","after":"NaN"}`, "a", "whole number"},
 	{`{"id":"a","command":"replay","topic":"status","after":0,"limit":10001}`, "a", "from 1 to 10000"},
