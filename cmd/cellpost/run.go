@@ -17,7 +17,7 @@ import (
 )
 
 type runCmd struct {
-	Trace bool `help:"Log the dialogue with each modem. It never holds a PIN, and holds PDUs only with text = true in [log]."`
+	Trace bool `help:"Log the dialogue with each modem and carrier. It never holds a PIN, and holds PDUs only with text = true in [log]."`
 }
 
 func (*runCmd) Help() string {
