@@ -6,6 +6,8 @@ import (
 
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
+
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 var (
@@ -52,10 +54,7 @@ func (s *Spool) noteFault(err error) error {
 	case lacksRoom(err):
 		s.ranOut.Store(true)
 	case suggestsDamage(err):
-		select {
-		case s.suspicions <- struct{}{}:
-		default:
-		}
+		wake.Nudge(s.suspicions)
 	}
 	return err
 }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/internal/atomicfile"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -46,10 +47,8 @@ func (s *Spool) AwaitDamage(ctx context.Context) error {
 			_ = os.WriteFile(filepath.Join(s.dir, markerFile), []byte(damage.Error()), 0o600)
 			return damage
 		}
-		select {
-		case <-time.After(recheckAfter):
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := wake.After(ctx, recheckAfter); err != nil {
+			return err
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/cellpost/cellpost/internal/config"
 	"github.com/cellpost/cellpost/internal/link"
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/modem"
 )
 
@@ -71,10 +72,7 @@ func New(o Options, p Port) *Link {
 		if o.OnSignal != nil {
 			o.OnSignal(s.SignalDBm)
 		}
-		select {
-		case l.changed <- struct{}{}:
-		default:
-		}
+		wake.Nudge(l.changed)
 	}
 	l.modem = modem.New(c, receiver{l})
 	return l
