@@ -67,7 +67,8 @@ func (tx *Tx) Lanes() ([]string, error) {
 
 // Ready returns the head of a lane: the highest Priority first, then the oldest.
 func (tx *Tx) Ready(lane string, most int) ([]Message, error) {
-	return collect(tx, scanMessage, selectMessages+
+	room := make([]Message, 0, max(0, min(int64(most), tx.counters[tally{kind: tallyLane, name: lane}])))
+	return collectInto(room, tx, scanMessage, selectMessages+
 		"INDEXED BY messages_ready WHERE phase = 2 AND lane = ? ORDER BY priority DESC, number LIMIT ?+0", lane, most)
 }
 

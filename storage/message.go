@@ -155,9 +155,20 @@ func (tx *Tx) AddMessage(m *Message) error {
 
 // SaveMessage stores the changes to a message that this transaction read or added.
 func (tx *Tx) SaveMessage(m *Message) error {
-	n, err := tx.exec(`UPDATE messages SET is_binary=?, body=?, phase=?, due=?, expires=?, lane=?, link=?, state=?, sent=?,
+	return tx.rewrite(m, `UPDATE messages SET is_binary=?, body=?, phase=?, due=?, expires=?, lane=?, link=?, state=?, sent=?,
 		delivered=?, attempts=?, doubts=?, checkpoint=?, maybe_duplicate=?, error_code=?, error_text=?, timeline=?, tickets=?
 		WHERE number=? AND phase=?`, m.changeable(m.Number, int64(m.stored.phase))...)
+}
+
+// MoveMessage is a quicker SaveMessage for a message in which only Phase, Due,
+// Link and Checkpoint have changed.
+func (tx *Tx) MoveMessage(m *Message) error {
+	return tx.rewrite(m, "UPDATE messages SET phase=?, due=?, link=?, checkpoint=? WHERE number=? AND phase=?",
+		int64(m.Phase), int64(m.Due), m.Link, m.Checkpoint, m.Number, int64(m.stored.phase))
+}
+
+func (tx *Tx) rewrite(m *Message, query string, args ...any) error {
+	n, err := tx.exec(query, args...)
 	if err != nil {
 		return err
 	}

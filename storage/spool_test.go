@@ -89,6 +89,29 @@ func TestEveryFieldOfAMessageSurvivesReopening(t *testing.T) {
 	}
 }
 
+func TestAMovedMessageReadsBackAsASavedOne(t *testing.T) {
+	var got []storage.Message
+	for _, store := range []func(*storage.Tx, *storage.Message) error{(*storage.Tx).SaveMessage, (*storage.Tx).MoveMessage} {
+		dir := t.TempDir()
+		s := open(t, dir)
+		add(t, s, storage.Message{ID: "a", Phase: storage.PhaseReady, Due: storage.Never, Lane: "x", Body: []byte("hi")})
+		must(t, s.Update(t.Context(), func(tx *storage.Tx) error {
+			ready, err := tx.Ready("x", 1)
+			must(t, err)
+			m := &ready[0]
+			m.Phase, m.Due, m.Link, m.Checkpoint = storage.PhaseSending, 5, "x", "SM 4"
+			return store(tx, m)
+		}))
+		must(t, s.Close())
+		found, err := open(t, dir).Search(t.Context(), storage.Filter{}, 1)
+		must(t, err)
+		got = append(got, found...)
+	}
+	if got[0].Phase != storage.PhaseSending || !reflect.DeepEqual(got[0], got[1]) {
+		t.Errorf("saved %+v\nmoved %+v", got[0], got[1])
+	}
+}
+
 func TestASecondSpoolOnTheSameFolderIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	add(t, open(t, dir), storage.Message{ID: "a", Phase: storage.PhaseReady})

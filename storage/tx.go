@@ -81,6 +81,11 @@ func (tx *Tx) failed(doing string, err error) error {
 
 // collect runs a query and scans each of its rows.
 func collect[T any](tx *Tx, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
+	return collectInto(nil, tx, scan, query, args...)
+}
+
+// collectInto is collect with room for the rows made beforehand.
+func collectInto[T any](all []T, tx *Tx, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
 	statement, err := tx.prepared(query)
 	if err != nil {
 		return nil, tx.failed("reading", err)
@@ -90,7 +95,6 @@ func collect[T any](tx *Tx, scan func(*sql.Rows, *T) error, query string, args .
 		return nil, tx.failed("reading", err)
 	}
 	defer rows.Close()
-	var all []T
 	for rows.Next() {
 		var zero T
 		all = append(all, zero)

@@ -18,7 +18,7 @@ type claim struct {
 
 // claim marks the next parts of up to room of the candidates as being sent.
 func (c *change) claim(p *Port, candidates []storage.Message, room int) (claim, error) {
-	var got claim
+	got := claim{attempts: make([]attempt, 0, min(room, len(candidates)))}
 	spent, err := c.ledger(p)
 	if err != nil {
 		return got, err
@@ -28,7 +28,7 @@ func (c *change) claim(p *Port, candidates []storage.Message, room int) (claim, 
 		return got, err
 	}
 	for i := range candidates[:min(room, len(candidates))] {
-		m := &candidates[i]
+		m, save := &candidates[i], c.SaveMessage
 		switch {
 		case m.Expires <= c.now:
 			err = c.expire(m)
@@ -42,10 +42,10 @@ func (c *change) claim(p *Port, candidates []storage.Message, room int) (claim, 
 			if len(p.caps()) > 0 {
 				spent, promised = spent.add(c.now, 1), promised+parts-1
 			}
-			got.attempts = append(got.attempts, c.begin(p, m, i+1 < len(candidates)))
+			got.attempts, save = append(got.attempts, c.begin(p, m, i+1 < len(candidates))), c.MoveMessage
 		}
 		c.wakeWork = c.wakeWork || m.Phase != storage.PhaseSending // there may be more behind it
-		if err := errors.Join(err, c.SaveMessage(m)); err != nil {
+		if err := errors.Join(err, save(m)); err != nil {
 			return got, err
 		}
 	}

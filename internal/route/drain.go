@@ -10,12 +10,13 @@ import (
 	"github.com/cellpost/cellpost/storage"
 )
 
-// longestGather bounds how long a result waits for others to share its commit.
-const longestGather = 10 * time.Millisecond
-
 const (
+	// longestGather bounds how long a result waits for others to share its commit.
+	longestGather = 10 * time.Millisecond
+	// smallestSplit is the least window whose halves are each worth a sync.
 	smallestSplit = 16
-	quickCommit   = 5 * time.Millisecond
+	// quickCommit tells an SSD or eMMC from an SD card.
+	quickCommit = 5 * time.Millisecond
 )
 
 // attempt is one try at one part.
@@ -192,7 +193,10 @@ func (d *drain) turn(ctx context.Context, next func(*change) (claim, error)) {
 		d.backOff()
 		return
 	}
-	d.finished, d.turnTook = nil, time.Since(began)
+	d.finished, d.turnTook = d.finished[:0], time.Since(began)
+	if half := d.batch(); half < d.window && len(claimed.attempts) == half && len(d.results) >= d.window-half {
+		d.port.r.rush() // the other half was answered during the commit
+	}
 	if d.port.limiter != nil {
 		d.port.limiter.ReserveN(time.Now(), len(claimed.attempts))
 	}

@@ -115,7 +115,7 @@ func (c *change) head(p *Port, most int) ([]storage.Message, error) {
 		if err != nil {
 			return nil, err
 		}
-		head = append(head, ready...)
+		head = append(ready, head...) // no copy for the only lane
 	}
 	// Among equals a message that has begun goes first, to keep its parts together.
 	slices.SortFunc(head, func(a, b storage.Message) int {

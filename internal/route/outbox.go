@@ -6,12 +6,14 @@ import (
 
 	"github.com/cellpost/cellpost/internal/link"
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/storage"
 )
 
 // Events waits for the link's unreleased events past a position, and returns the first.
 func (p *Port) Events(ctx context.Context, after int64, most int) ([]link.Event, error) {
 	for {
+		p.r.giveWay(ctx)
 		more := p.r.events.wait()
 		var events []link.Event
 		err := p.r.spool.View(ctx, func(tx *storage.Tx) error {
@@ -39,10 +41,7 @@ func (p *Port) Release(position int64) {
 	p.r.mu.Lock()
 	p.released = max(p.released, position)
 	p.r.mu.Unlock()
-	select {
-	case p.r.releases <- struct{}{}:
-	default:
-	}
+	wake.Nudge(p.r.releases)
 }
 
 func (p *Port) releasedUpTo() int64 {

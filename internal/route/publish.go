@@ -32,7 +32,7 @@ func PublishTo[E any](tx Tx, name string, topic message.Topic, event func(seq in
 // mark for Published.
 func (tx Tx) PublishRaw(topic message.Topic, payload []byte) (mark int64, err error) {
 	err = tx.c.eachPublisher(func(p *Port) error {
-		return tx.c.AddEvent(p.Name, string(topic), tx.c.now, func(int64) ([]byte, error) { return payload, nil })
+		return tx.c.addEvent(p, topic, func(int64) ([]byte, error) { return payload, nil })
 	})
 	return tx.c.LastEvent(), err
 }
@@ -61,7 +61,6 @@ func (c *change) eachPublisher(add func(*Port) error) error {
 		if p.Role != Publisher {
 			continue
 		}
-		c.wakeEvents = true
 		if err := add(p); err != nil {
 			return err
 		}
@@ -74,14 +73,18 @@ func publish[E any](c *change, topic message.Topic, event func(seq int64) E) err
 }
 
 func publishTo[E any](c *change, p *Port, topic message.Topic, event func(seq int64) E) error {
-	c.wakeEvents = true
-	return c.AddEvent(p.Name, string(topic), c.now, func(seq int64) ([]byte, error) {
+	return c.addEvent(p, topic, func(seq int64) ([]byte, error) {
 		var b bytes.Buffer
 		encoder := json.NewEncoder(&b)
 		encoder.SetEscapeHTML(false)
 		err := encoder.Encode(event(seq))
 		return bytes.TrimSpace(b.Bytes()), err
 	})
+}
+
+func (c *change) addEvent(p *Port, topic message.Topic, payload func(seq int64) ([]byte, error)) error {
+	c.wakeEvents = true
+	return c.AddEvent(p.Name, string(topic), c.now, payload)
 }
 
 func (c *change) publishStatus(s message.Status) error {

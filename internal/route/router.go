@@ -86,6 +86,7 @@ type Router struct {
 	cancelling []int64
 	orphans    []orphan
 	partsDue   time.Time // no part is called missing before then
+	rushUntil  time.Time
 }
 
 // New returns a Router. It takes messages in at once, and sends when Run is called.

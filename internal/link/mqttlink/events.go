@@ -13,6 +13,8 @@ import (
 
 const (
 	windowSize = 20
+	// readAhead is how many events are read at once, since each read waits for a commit.
+	readAhead = 3 * windowSize
 	// lull is how long a flush waits for one more event.
 	lull = 100 * time.Millisecond
 )
@@ -84,7 +86,7 @@ func (s *session) nextEvents(open context.Context, after int64) []link.Event {
 	pause := backoff.New(minPause, maxRetry)
 	var cause string
 	for open.Err() == nil {
-		events, err := s.port.Events(open, after, windowSize)
+		events, err := s.port.Events(open, after, readAhead)
 		if len(events) > 0 {
 			return events
 		}
@@ -99,7 +101,7 @@ func (s *session) nextEvents(open context.Context, after int64) []link.Event {
 	}
 	ctx, cancel := context.WithTimeout(s.alive, lull)
 	defer cancel()
-	events, _ := s.port.Events(ctx, after, windowSize) // what is not read stays in the spool
+	events, _ := s.port.Events(ctx, after, readAhead) // what is not read stays in the spool
 	return events
 }
 
