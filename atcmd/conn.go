@@ -2,8 +2,6 @@ package atcmd
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"io"
 	"sync"
 	"time"
@@ -132,43 +130,4 @@ func (c *Conn) fail(err error) {
 		c.err = err
 		close(c.done)
 	})
-}
-
-// write is a request to the writer, which has a goroutine of its own because a
-// port's Write can block for as long as flow control pleases.
-type write struct {
-	data  string
-	shown string        // what the trace says; "" for nothing
-	done  chan struct{} // closed once all of data is written
-}
-
-func (c *Conn) writeLoop() {
-	defer close(c.writerDone)
-	for {
-		select {
-		case <-c.done:
-			return
-		case w := <-c.writes:
-			c.trace(ToModem, w.shown)
-			if err := writeAll(c.port, []byte(w.data)); err != nil {
-				c.fail(fmt.Errorf("%w: writing: %w", ErrClosed, err))
-				return
-			}
-			close(w.done)
-		}
-	}
-}
-
-func writeAll(w io.Writer, b []byte) error {
-	for len(b) > 0 {
-		n, err := w.Write(b)
-		if err != nil && !errors.Is(err, io.ErrShortWrite) {
-			return err
-		}
-		if n <= 0 {
-			return io.ErrShortWrite
-		}
-		b = b[n:]
-	}
-	return nil
 }

@@ -2,7 +2,6 @@ package modem
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -10,9 +9,6 @@ import (
 	"github.com/cellpost/cellpost/atcmd"
 	"github.com/cellpost/cellpost/sms"
 )
-
-// maxScan bounds a slot-by-slot reading, whatever capacity the modem claims.
-const maxScan = 1024
 
 const concernDirect concern = "direct"
 
@@ -181,132 +177,3 @@ func (p *atMode) resync(ctx context.Context) error { return p.conn.Resync(ctx) }
 func (p *atMode) withAT(_ context.Context, f func(*atcmd.Conn) error) error { return f(p.conn) }
 
 func (p *atMode) events() <-chan atcmd.Event { return p.conn.Events() }
-
-func (p *atMode) stores() []atcmd.Store { return p.storage.swept }
-
-func (p *atMode) list(ctx context.Context, store atcmd.Store) ([]stored, error) {
-	if err := p.storage.open(ctx, store); err != nil {
-		if atcmd.IsRefusal(err) && store != p.storage.receiving {
-			return nil, nil // advertised, but not there
-		}
-		return nil, err
-	}
-	var found []stored
-	err := p.dialect.list(ctx, func(s atcmd.Stored) error {
-		found = append(found, storedIn(store, s))
-		return nil
-	})
-	if atcmd.IsRefusal(err) && !isBusy(err) {
-		return p.scan(ctx, store)
-	}
-	return found, err
-}
-
-// scan reads a store slot by slot, since +CMGL is optional (4.1) and some
-// modems refuse it for an empty store. Slots may count from 0 or from 1.
-func (p *atMode) scan(ctx context.Context, store atcmd.Store) ([]stored, error) {
-	now, err := p.conn.Storage(ctx)
-	if err != nil {
-		return nil, err
-	}
-	var found []stored
-	var refusal error
-	for i := 0; i <= min(now.Read.Total, maxScan) && len(found) < now.Read.Used; i++ {
-		switch s, err := p.dialect.read(ctx, i); {
-		case err == nil:
-			found = append(found, storedIn(store, s))
-		case errors.Is(err, atcmd.ErrEmpty):
-		case atcmd.IsRefusal(err):
-			refusal = err
-		default:
-			return found, err
-		}
-	}
-	if len(found) < now.Read.Used {
-		return found, refusal
-	}
-	return found, nil
-}
-
-func (p *atMode) read(ctx context.Context, slot atcmd.Slot) (stored, error) {
-	if err := p.storage.open(ctx, slot.Store); err != nil {
-		return stored{}, err
-	}
-	s, err := p.dialect.read(ctx, slot.Index)
-	if err != nil {
-		return stored{}, err
-	}
-	p.storage.include(slot.Store)
-	return storedIn(slot.Store, s), nil
-}
-
-func storedIn(store atcmd.Store, s atcmd.Stored) stored {
-	_, err := sms.DecodePDU(s.PDU.Bytes)
-	return stored{
-		slot:    atcmd.Slot{Store: store, Index: s.Index},
-		pdu:     s.PDU.Bytes,
-		status:  s.Status,
-		garbled: s.PDU.Malformed || err != nil && store != atcmd.StoreBroadcast,
-	}
-}
-
-func (p *atMode) remove(ctx context.Context, slot atcmd.Slot) error {
-	if err := p.storage.open(ctx, slot.Store); err != nil {
-		return err
-	}
-	return p.conn.Delete(ctx, slot.Index)
-}
-
-func (p *atMode) send(ctx context.Context, smsc sms.Address, out Outgoing) (submitted, error) {
-	return p.inBurst(ctx, out.More, func() (atcmd.Receipt, error) { return p.dialect.send(ctx, smsc, out) })
-}
-
-func (p *atMode) write(ctx context.Context, smsc sms.Address, submit *sms.Submit) (atcmd.Slot, error) {
-	index, err := p.dialect.write(ctx, smsc, submit)
-	return atcmd.Slot{Store: p.storage.writing, Index: index}, err
-}
-
-// sendSlot sends what write has stored (+CMSS), and fails as send does.
-func (p *atMode) sendSlot(ctx context.Context, slot atcmd.Slot, more bool) (submitted, error) {
-	return p.inBurst(ctx, more, func() (atcmd.Receipt, error) { return p.conn.SendStored(ctx, slot.Index, sms.Address{}) })
-}
-
-func (p *atMode) inBurst(ctx context.Context, more bool, send func() (atcmd.Receipt, error)) (submitted, error) {
-	if more {
-		if err := p.burst.begin(ctx, p.conn); err != nil {
-			return submitted{}, fmt.Errorf("%w: %w", atcmd.ErrNotSent, err)
-		}
-	}
-	if p.burst.active() {
-		defer p.burst.extend()
-	}
-	receipt, err := send()
-	return submitted{Receipt: receipt}, err
-}
-
-// burst keeps the radio link open between messages (+CMMS=1, 3.5.6).
-type burst struct {
-	until       time.Time
-	unsupported bool
-}
-
-// burstGap is the shortest pause after which a modem may fall back to +CMMS=0.
-const burstGap = time.Second
-
-func (b *burst) active() bool { return time.Now().Before(b.until) }
-func (b *burst) extend()      { b.until = time.Now().Add(burstGap) }
-
-func (b *burst) begin(ctx context.Context, conn *atcmd.Conn) error {
-	if b.unsupported || b.active() {
-		return nil
-	}
-	switch err := conn.SetLinkMode(ctx, atcmd.KeepLinkOnce); {
-	case err == nil:
-		b.extend()
-	case atcmd.IsRefusal(err):
-		b.unsupported = true
-	default:
-		return err
-	}
-	return nil
-}

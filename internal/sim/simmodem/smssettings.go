@@ -131,3 +131,15 @@ func (m *Modem) readSMSC(args) error {
 	}
 	return m.say("+CSCA: %s", m.centreFields(smsc))
 }
+
+// numberAddress reads a number and its optional type octet (GSM 07.05 3.1, <toda>).
+func numberAddress(number string, kind int) (sms.Address, error) {
+	a, err := sms.ParseNumber(number)
+	if err != nil {
+		return a, errSyntax
+	}
+	if kind != 0 && a.Type != sms.AddressInternational {
+		a.Type = sms.AddressType(kind)
+	}
+	return a, nil
+}
