@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // Errors of any call, to be tested with [errors.Is].
@@ -137,7 +139,7 @@ func parseCause(line string, causes map[int]cause) (code int, text string) {
 	if n, ok := fieldsOf(line).number(0); ok {
 		return n, ""
 	}
-	text = fmt.Sprintf("%.120s", printable(Redact(strings.Trim(valueOf(line), `"`))))
+	text = fmt.Sprintf("%.120s", terminal.Printable(Redact(strings.Trim(valueOf(line), `"`))))
 	return codeFor(text, causes), text
 }
 

@@ -50,9 +50,7 @@ type exchange struct {
 	refusal   error
 }
 
-func (x *exchange) signal() {
-	wake.Nudge(x.wake)
-}
+func (x *exchange) signal() { wake.Nudge(x.wake) }
 
 func (x *exchange) owns(name, line string) bool {
 	if !slices.Contains(x.names, name) {

@@ -6,8 +6,9 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf16"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 var responseName = regexp.MustCompile(`^([+^#*$%!@][A-Za-z][A-Za-z0-9_ ]{0,23}?) *(:|$)`)
@@ -200,16 +201,6 @@ func isDialCharacter(r rune) bool { return strings.ContainsRune("+0123456789*#",
 
 func isASCII(r rune) bool { return !notPrintable(r) }
 
-// printable makes a modem's words safe to show.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, s)
-}
-
 // typedNumber reads a number and its type of address (04.08 10.5.4.7), and
 // gives an international one its "+".
 func typedNumber(f fields, set Charset) string {
@@ -217,7 +208,7 @@ func typedNumber(f fields, set Charset) string {
 	if set == HEX {
 		number = set.unspell(f.text(0), isDialCharacter)
 	}
-	number = printable(number)
+	number = terminal.Printable(number)
 	if f.numberOr(1, 0) == internationalNumber && isDigits(number) {
 		return "+" + number
 	}

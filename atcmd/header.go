@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cellpost/cellpost/internal/terminal"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -92,7 +93,7 @@ func (t *Text) readDeliver(f fields) {
 func (t *Text) readSubmit(f fields) {
 	t.Kind, t.Address, t.Alpha = SubmitKind, t.address(f, 0, 2), t.Charset.text(f.text(1))
 	t.readParams(f.from(3))
-	t.Params.Validity = printable(f.text(6))
+	t.Params.Validity = terminal.Printable(f.text(6))
 	t.SMSC, t.Length = t.address(f, 7, 8), f.numberOr(9, -1)
 }
 

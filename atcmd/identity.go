@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // SIMState is what the SIM waits for, in the words of +CPIN (07.07 8.3).
@@ -18,7 +20,9 @@ const (
 	SIMNeedsPUK SIMState = "SIM PUK"
 )
 
-func parseSIMState(f fields) SIMState { return SIMState(printable(strings.ToUpper(f.text(0)))) }
+func parseSIMState(f fields) SIMState {
+	return SIMState(terminal.Printable(strings.ToUpper(f.text(0))))
+}
 
 // SIMState asks whether the SIM is ready (+CPIN?). A SIM that is missing or
 // busy usually shows as a [*CMEError].
@@ -69,7 +73,7 @@ func (c *Conn) describe(ctx context.Context, name string) (string, error) {
 	for i, line := range lines {
 		lines[i] = strings.Trim(identityLabel.ReplaceAllString(valueOf(line), ""), `"`)
 	}
-	return fmt.Sprintf("%.200s", printable(strings.Join(lines, " "))), nil
+	return fmt.Sprintf("%.200s", terminal.Printable(strings.Join(lines, " "))), nil
 }
 
 // IMEI returns the modem's serial number (+CGSN, 07.07 5.4).

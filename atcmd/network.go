@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"unicode"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // Domain is a part of the network that a modem registers with, named by its
@@ -110,8 +112,8 @@ func parseRegistration(d Domain, f fields) (Registration, bool) {
 	return Registration{
 		Domain:     d,
 		State:      RegistrationState(state),
-		Area:       printable(f.text(1)),
-		Cell:       printable(f.text(2)),
+		Area:       terminal.Printable(f.text(1)),
+		Cell:       terminal.Printable(f.text(2)),
 		Technology: parseTechnology(f, 3),
 	}, ok
 }
@@ -185,5 +187,5 @@ func (c *Conn) Operator(ctx context.Context) (Operator, error) {
 	default:
 		name = fromUCS2(name, isASCII)
 	}
-	return Operator{Name: printable(name), Technology: parseTechnology(f, 3)}, err
+	return Operator{Name: terminal.Printable(name), Technology: parseTechnology(f, 3)}, err
 }

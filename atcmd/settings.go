@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"strings"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // Service is the message service of +CSMS (07.05 3.2.1).
@@ -193,5 +195,5 @@ func (c *Conn) Charsets(ctx context.Context) ([]Charset, error) {
 }
 
 func parseCharset(s string) Charset {
-	return Charset(printable(strings.ToUpper(HEX.unspell(fromUCS2(s, isASCII), isASCII))))
+	return Charset(terminal.Printable(strings.ToUpper(HEX.unspell(fromUCS2(s, isASCII), isASCII))))
 }

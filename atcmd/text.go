@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cellpost/cellpost/internal/terminal"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -85,7 +86,7 @@ func (c *Conn) TextParams(ctx context.Context) (TextParams, error) {
 	if len(f) < 4 {
 		return TextParams{}, badReply(command, f)
 	}
-	return TextParams{f.octet(0), printable(f.text(1)), sms.PID(f.octet(2)), sms.DCS(f.octet(3))}, nil
+	return TextParams{f.octet(0), terminal.Printable(f.text(1)), sms.PID(f.octet(2)), sms.DCS(f.octet(3))}, nil
 }
 
 // ShowHeaders has text mode state each message's coding and length (+CSDH, 07.05

@@ -11,13 +11,12 @@ import (
 
 	"github.com/cellpost/cellpost/atcmd"
 	"github.com/cellpost/cellpost/board"
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // loyalty is how long a search holds out for the modem that it had before,
 // which may be restarting, before it settles for another.
 const loyalty = time.Minute
-
-var errCannotOpen = errors.New("cannot open the modem's port")
 
 // finder gets a Config its port. Only its claim is shared between goroutines.
 type finder struct {
@@ -40,7 +39,7 @@ func (f *finder) connect(ctx context.Context, greet func(*line, context.Context)
 	}
 	switch {
 	case l == nil:
-		return nil, fmt.Errorf("%w: %w", errCannotOpen, err)
+		return nil, fmt.Errorf("%w: %w", ErrNoPort, err)
 	case err == nil:
 		f.baud = l.baud
 	}
@@ -159,7 +158,7 @@ func (f *finder) probe(ctx context.Context, c board.Candidate) (l *line, imei st
 	if imei, err = l.conn.IMEI(ctx); isAnswer(err) {
 		err = nil
 	}
-	return l, printable(imei), explainSilence(err)
+	return l, terminal.Printable(imei), explainSilence(err)
 }
 
 func deviceOf(c board.Candidate) string { return cmp.Or(c.Device, c.Path) }

@@ -10,6 +10,7 @@ import (
 	"github.com/cellpost/cellpost/atcmd"
 	"github.com/cellpost/cellpost/board"
 	"github.com/cellpost/cellpost/internal/backoff"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // The limits of healing.
@@ -242,7 +243,7 @@ func (m *Modem) resetByAT(ctx context.Context, p patient) error {
 	}
 	// A port that is held open comes back under another name.
 	m.finder.hangUp(p.line)
-	pause(ctx, restTime) // a modem goes on answering for a moment
+	_ = wake.After(ctx, restTime) // a modem goes on answering for a moment
 	return nil
 }
 

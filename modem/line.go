@@ -13,6 +13,7 @@ import (
 	"github.com/cellpost/cellpost/atcmd"
 	"github.com/cellpost/cellpost/blockmode"
 	"github.com/cellpost/cellpost/board"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -162,7 +163,7 @@ func (l *line) shout(ctx context.Context, commands ...string) {
 			_, err := io.WriteString(l.port, command+"\r")
 			return err
 		})
-		pause(ctx, glance)
+		_ = wake.After(ctx, glance)
 	}
 }
 
@@ -177,7 +178,7 @@ func (l *line) dropDTR(ctx context.Context) error {
 	if err := l.controls.SetLine(board.DTR, false); err != nil {
 		return err
 	}
-	pause(ctx, dtrDrop)
+	_ = wake.After(ctx, dtrDrop)
 	return l.controls.SetLine(board.DTR, true)
 }
 
@@ -204,7 +205,7 @@ func (m *Modem) watchRI(ctx context.Context, l *line) {
 			return
 		}
 		if now.On.Has(board.RI) && !before.On.Has(board.RI) {
-			pause(ctx, gather)
+			_ = wake.After(ctx, gather)
 			now = l.state()
 			// A modem that is not up is swept when it comes up.
 			_ = m.inTurn(ctx, &m.health.up, func(_ context.Context, s *session) error {
@@ -214,13 +215,4 @@ func (m *Modem) watchRI(ctx context.Context, l *line) {
 		}
 		before = now
 	}
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

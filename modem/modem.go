@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/internal/backoff"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 // shutdownGrace is how long a received message in hand may outlast Run's context.
@@ -124,7 +125,7 @@ func (m *Modem) Run(ctx context.Context) error {
 			break
 		}
 		m.inbox.offerPushed(finishing)
-		if !pause(ctx, retry.Next()) {
+		if wake.After(ctx, retry.Next()) != nil {
 			break
 		}
 	}

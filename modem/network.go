@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 const (
@@ -125,7 +126,7 @@ func (s *session) publishNetwork() {
 		if r.Domain != "" {
 			st.Registration = r.State.String()
 		}
-		st.Operator = printable(n.operator.Name)
+		st.Operator = terminal.Printable(n.operator.Name)
 		st.Technology = string(cmp.Or(n.operator.Technology, r.Technology))
 		st.SignalDBm = n.signalDBm
 		st.SMSC = s.centre.inUse().String()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/board"
+	"github.com/cellpost/cellpost/internal/wake"
 )
 
 const (
@@ -90,7 +91,7 @@ func pulse(ctx context.Context, pin board.Output, d time.Duration) error {
 	}
 	err := pin.Set(true)
 	if err == nil {
-		pause(ctx, d)
+		_ = wake.After(ctx, d)
 	}
 	return errors.Join(err, pin.Set(false))
 }
@@ -98,7 +99,7 @@ func pulse(ctx context.Context, pin board.Output, d time.Duration) error {
 // within reports whether a condition came to hold in time.
 func within(ctx context.Context, d time.Duration, holds func() bool) bool {
 	for giveUp := time.Now().Add(d); !holds(); {
-		if due(giveUp) || !pause(ctx, time.Second) {
+		if due(giveUp) || wake.After(ctx, time.Second) != nil {
 			return false
 		}
 	}
@@ -125,9 +126,9 @@ func (m *Modem) comesOn(ctx context.Context, d time.Duration) bool {
 func (m *Modem) goesOff(ctx context.Context) bool {
 	d := m.profile().power.shutdown
 	if m.switches.status != nil {
-		return within(ctx, d, func() bool { return m.switches.shows(false) }) && pause(ctx, restTime)
+		return within(ctx, d, func() bool { return m.switches.shows(false) }) && wake.After(ctx, restTime) == nil
 	}
-	return pause(ctx, d) && !m.answers(ctx)
+	return wake.After(ctx, d) == nil && !m.answers(ctx)
 }
 
 // switchOn presses the key unless the modem is on, and waits for it to start.

@@ -8,12 +8,13 @@ import (
 	"strings"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 	"github.com/cellpost/cellpost/sms"
 )
 
 // ErrNoPort is wrapped by the error of a [Probe.Open] that got no port, as
 // against a port on which no modem answers.
-var ErrNoPort = errCannotOpen
+var ErrNoPort = errors.New("cannot open the modem's port")
 
 // Probe looks at a modem that no [Modem] is running. It never reads,
 // acknowledges or deletes a message, enters a PIN, or touches the modem's
@@ -58,7 +59,7 @@ func (p *Probe) Status(ctx context.Context) (Status, error) {
 	into := func(field *string, ask func(context.Context) (string, error)) func() error {
 		return func() error {
 			answer, err := ask(ctx)
-			*field = printable(answer)
+			*field = terminal.Printable(answer)
 			return err
 		}
 	}
@@ -91,7 +92,7 @@ func (p *Probe) Status(ctx context.Context) (Status, error) {
 	if r.Domain != "" {
 		st.Registered, st.Registration = r.State.Registered(), r.State.String()
 	}
-	st.Operator = printable(s.network.operator.Name)
+	st.Operator = terminal.Printable(s.network.operator.Name)
 	st.Technology = string(cmp.Or(s.network.operator.Technology, r.Technology))
 	st.Warnings = p.Warnings()
 	return st, err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // recoverFrom deals with an error, or returns it if only a new port will do.
@@ -53,7 +54,7 @@ func (s *session) setUpAgain(why string) {
 	if s.up && !s.setUpAt.IsZero() {
 		return
 	}
-	s.config.Logger.Info("setting the modem up again", "because", printable(why))
+	s.config.Logger.Info("setting the modem up again", "because", terminal.Printable(why))
 	s.setUpAt = earliest(s.setUpAt, time.Now().Add(s.setUpRate.Reserve().Delay()))
 }
 

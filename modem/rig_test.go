@@ -14,6 +14,7 @@ import (
 
 	"github.com/cellpost/cellpost/internal/sim/network"
 	"github.com/cellpost/cellpost/internal/sim/simmodem"
+	"github.com/cellpost/cellpost/internal/wake"
 	"github.com/cellpost/cellpost/modem"
 	"github.com/cellpost/cellpost/sms"
 )
@@ -61,12 +62,7 @@ func newRig(t *testing.T, c simmodem.Config) *rig {
 	return r
 }
 
-func (r *rig) signal() {
-	select {
-	case r.changed <- struct{}{}:
-	default:
-	}
-}
+func (r *rig) signal() { wake.Nudge(r.changed) }
 
 func (r *rig) locked(f func()) {
 	r.mu.Lock()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 	"github.com/cellpost/cellpost/sms"
 )
 
@@ -270,9 +271,9 @@ func refusalOf(err error) *RefusedError {
 	refusal := &RefusedError{Code: "modem_error", Reason: "the modem gave no reason", Temporary: true}
 	family, code := "", atcmd.NoCode
 	if e, ok := errors.AsType[*atcmd.CMSError](err); ok {
-		family, code, refusal.Reason, refusal.Temporary = "cms", e.Code, printable(e.Meaning()), e.Temporary()
+		family, code, refusal.Reason, refusal.Temporary = "cms", e.Code, terminal.Printable(e.Meaning()), e.Temporary()
 	} else if e, ok := errors.AsType[*atcmd.CMEError](err); ok {
-		family, code, refusal.Reason, refusal.Temporary = "cme", e.Code, printable(e.Meaning()), e.Temporary()
+		family, code, refusal.Reason, refusal.Temporary = "cme", e.Code, terminal.Printable(e.Meaning()), e.Temporary()
 	}
 	if code != atcmd.NoCode {
 		refusal.Code = fmt.Sprintf("%s_%d", family, code)

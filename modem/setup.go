@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // setUp brings the modem into service. If the modem answers but will not do,
@@ -99,7 +100,7 @@ func (s *session) identify(ctx context.Context, conn *atcmd.Conn) error {
 		if err := s.optional(ctx, err); err != nil {
 			return err
 		}
-		answers[i] = printable(answer)
+		answers[i] = terminal.Printable(answer)
 	}
 	maker, model, firmware, imei := answers[0], answers[1], answers[2], answers[3]
 	if maker != "" || model != "" {

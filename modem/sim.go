@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/cellpost/cellpost/atcmd"
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // Values of Status.SIMState.
@@ -38,7 +39,7 @@ func (s *session) simState(ctx context.Context, conn *atcmd.Conn) (string, error
 	case simFaulty.in(err):
 		return stateFaulty, nil
 	case isAnswer(err):
-		return printable(strings.ToLower(string(state))), nil
+		return terminal.Printable(strings.ToLower(string(state))), nil
 	}
 	return "", err
 }
@@ -85,7 +86,7 @@ func (s *session) unlock(ctx context.Context, conn *atcmd.Conn) (string, error) 
 		return "", err
 	}
 	s.sim = iccid
-	s.health.update(func(st *Status) { st.SIM, st.SIMState = printable(iccid), statePIN })
+	s.health.update(func(st *Status) { st.SIM, st.SIMState = terminal.Printable(iccid), statePIN })
 	if err := s.pins.enter(ctx, conn, iccid); err != nil {
 		return "", err
 	}
@@ -115,7 +116,7 @@ func (s *session) identifySIM(ctx context.Context, conn *atcmd.Conn) error {
 		if err := s.optional(ctx, err); err != nil {
 			return err
 		}
-		if s.sim = printable(id); s.sim != "" {
+		if s.sim = terminal.Printable(id); s.sim != "" {
 			break
 		}
 	}

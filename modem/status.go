@@ -7,10 +7,10 @@ import (
 	"maps"
 	"reflect"
 	"slices"
-	"strings"
 	"sync"
 	"time"
-	"unicode"
+
+	"github.com/cellpost/cellpost/internal/terminal"
 )
 
 // Status is what is known of a modem. A string is "" while it is not known.
@@ -118,7 +118,7 @@ func (h *health) update(change func(*Status)) {
 }
 
 func (h *health) down(err error) {
-	h.update(func(s *Status) { s.leaveService(printable(err.Error())) })
+	h.update(func(s *Status) { s.leaveService(terminal.Printable(err.Error())) })
 }
 
 func (h *health) stop() {
@@ -142,7 +142,7 @@ func (h *health) whyDown() error {
 
 // warn sets a warning, or clears it if text is "".
 func (h *health) warn(c concern, text string) {
-	text = printable(text)
+	text = terminal.Printable(text)
 	if h.warnings[c] == text {
 		return
 	}
@@ -153,16 +153,6 @@ func (h *health) warn(c concern, text string) {
 		h.log.Warn("the modem needs attention", "warning", text)
 	}
 	h.update(func(s *Status) { s.Warnings = slices.Sorted(maps.Values(h.warnings)) })
-}
-
-// printable keeps what a modem or a network says from steering a terminal.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, s)
 }
 
 // gate lets callers stop waiting when what they wait for goes away. The zero

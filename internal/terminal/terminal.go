@@ -37,6 +37,17 @@ func Escape(s string) string {
 	return b.String()
 }
 
+// Printable replaces what is not printable with U+FFFD. Unlike Escape it loses
+// what was there, so it suits a device's words, where that is noise.
+func Printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, s)
+}
+
 // Printer writes escaped text. After a write has failed it writes no more,
 // and Err tells why. It is not for concurrent use.
 type Printer struct {

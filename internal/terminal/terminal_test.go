@@ -68,3 +68,10 @@ func TestAFailedWriteIsRemembered(t *testing.T) {
 		t.Errorf("Err() = %v", p.Err())
 	}
 }
+
+func TestPrintableReplacesNoiseAndKeepsWords(t *testing.T) {
+	const want = "Télé 2\ufffd[2J\ufffd\ufffd\ufffd"
+	if got := terminal.Printable("Télé 2\x1b[2J\n\u202e\xff"); got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
