@@ -45,21 +45,13 @@ func (s *session) serve(ctx context.Context) error {
 	workers.Go(func() { s.publishEvents(open, window) })
 	flushed := spawn(func() { s.releaseEvents(window) })
 
-	var why error
-	select {
-	case <-s.alive.Done():
-		return context.Cause(s.alive)
-	case <-s.feed.behind:
-		why = errBehind
-	case <-ctx.Done():
-		why = ctx.Err()
+	connected, why := s.awaitEnd(ctx, func() {
 		// The pool is left first, so that what was on its way is still taken.
 		waitBriefly(poolLeft)
-		s.closeInbox()
-		select {
-		case <-s.inbox.finished:
-		case <-s.alive.Done():
-		}
+		s.finishInbox(nil)
+	})
+	if !connected {
+		return why
 	}
 
 	stopReading()
@@ -74,6 +66,30 @@ func (s *session) serve(ctx context.Context) error {
 		s.client.Disconnect(quiesceMillis)
 	}
 	return why
+}
+
+// awaitEnd returns why the session is over, and whether its connection still
+// stands. If the reason is ctx, it calls windDown first.
+func (s *session) awaitEnd(ctx context.Context, windDown func()) (connected bool, why error) {
+	select {
+	case <-s.alive.Done():
+		return false, context.Cause(s.alive)
+	case <-s.feed.behind:
+		return true, errBehind
+	case <-ctx.Done():
+		windDown()
+		return true, ctx.Err()
+	}
+}
+
+// finishInbox closes the inbox and waits for it to finish. giveUp may be nil.
+func (s *session) finishInbox(giveUp <-chan time.Time) {
+	s.closeInbox()
+	select {
+	case <-s.inbox.finished:
+	case <-s.alive.Done():
+	case <-giveUp:
+	}
 }
 
 // comeOnline subscribes, and tells online the outcome once the readings have had

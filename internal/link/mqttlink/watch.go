@@ -83,26 +83,15 @@ func (s *session) keepReadings(ctx context.Context, tried func()) {
 }
 
 // listen is a watcher's serve.
-func (s *session) listen(ctx context.Context) (why error) {
+func (s *session) listen(ctx context.Context) error {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	defer s.close()
 	workers.Go(func() { s.keepSubscribed(s.alive, func(bool) { s.tried() }) })
 
-	select {
-	case <-s.alive.Done():
-		return context.Cause(s.alive)
-	case <-s.feed.behind:
-		why = errBehind
-	case <-ctx.Done():
-		why = ctx.Err()
-		s.closeInbox()
-		select {
-		case <-s.inbox.finished:
-		case <-s.alive.Done():
-		case <-time.After(flushTimeout):
-		}
+	connected, why := s.awaitEnd(ctx, func() { s.finishInbox(time.After(flushTimeout)) })
+	if connected {
+		s.client.Disconnect(quiesceMillis) // after the acknowledgements
 	}
-	s.client.Disconnect(quiesceMillis) // after the acknowledgements
 	return why
 }
