@@ -33,12 +33,18 @@ func (p *Port) SetRule(r Rule) { p.rule = r }
 // disk, and err says why the rest have not.
 func (p *Port) Observe(ctx context.Context, readings []link.Reading) (n int, err error) {
 	err = p.r.admit(ctx, func(c *change) error { return c.showRules(p, readings) })
-	if err == nil {
+	switch {
+	case err == nil:
 		return len(readings), nil
+	case errors.Is(err, ErrFull) && p.r.spool.Stats().Bytes < p.r.Limits.SpoolBytes+commandReserve:
+		return p.observeCommands(ctx, readings)
 	}
-	if !errors.Is(err, ErrFull) || p.r.spool.Stats().Bytes >= p.r.Limits.SpoolBytes+commandReserve {
-		return 0, err
-	}
+	return 0, err
+}
+
+// observeCommands is Observe at a full spool: it stops at the first reading that
+// is no command.
+func (p *Port) observeCommands(ctx context.Context, readings []link.Reading) (n int, err error) {
 	for n < len(readings) && p.isCommand(readings[n]) {
 		n++
 	}
