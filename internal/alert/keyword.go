@@ -91,7 +91,7 @@ func (l *Link) allowed(tx route.Tx, from config.Target) (bool, error) {
 
 func (l *Link) leavers(tx route.Tx) ([]config.Target, error) {
 	var spelled []string
-	err := load(tx, noteLeavers, &spelled)
+	_, err := route.LoadNote(tx, noteLeavers, &spelled)
 	leavers, _ := l.targets(spelled)
 	return leavers, err
 }
@@ -105,7 +105,7 @@ func (l *Link) setLeaver(tx route.Tx, t config.Target, left bool) error {
 	if leavers = slices.DeleteFunc(leavers, t.Same); left {
 		leavers = append(leavers, t)
 	}
-	return store(tx, noteLeavers, spell(leavers[max(0, len(leavers)-maxLeavers):]))
+	return route.StoreNote(tx, noteLeavers, spell(leavers[max(0, len(leavers)-maxLeavers):]))
 }
 
 // obey acts on a keyword, and returns the answer. No answer quotes the sender.
@@ -210,7 +210,7 @@ type answered struct {
 // exchange with a machine that answers everything with a keyword.
 func (l *Link) answer(tx route.Tx, to config.Target, link, text string) error {
 	var recent []answered
-	if err := load(tx, noteAnswers, &recent); err != nil {
+	if _, err := route.LoadNote(tx, noteAnswers, &recent); err != nil {
 		return err
 	}
 	recent = slices.DeleteFunc(recent, func(a answered) bool { return a.At.Add(answerSpan) <= tx.Now() })
@@ -224,7 +224,7 @@ func (l *Link) answer(tx route.Tx, to config.Target, link, text string) error {
 		tx.Count(totalUnanswered, 1)
 		return nil
 	}
-	if err := store(tx, noteAnswers, append(recent, answered{to.String(), tx.Now()})); err != nil {
+	if err := route.StoreNote(tx, noteAnswers, append(recent, answered{to.String(), tx.Now()})); err != nil {
 		return err
 	}
 	var via []string

@@ -47,7 +47,7 @@ func (l *Link) targets(spelled []string) (targets []config.Target, unreachable [
 
 func (l *Link) roster(tx route.Tx, w *watch) (roster, error) {
 	var a amendments
-	err := load(tx, w.key(noteRoster), &a)
+	_, err := route.LoadNote(tx, w.key(noteRoster), &a)
 	added, unreachable := l.targets(a.Added)
 	removed, _ := l.targets(a.Removed)
 	members := without(w.Notify, removed)
@@ -59,7 +59,7 @@ func (r roster) save(tx route.Tx) error {
 	if len(a.Added)+len(a.Removed) == 0 {
 		return tx.SetNote(r.w.key(noteRoster), "")
 	}
-	return store(tx, r.w.key(noteRoster), a)
+	return route.StoreNote(tx, r.w.key(noteRoster), a)
 }
 
 func (r roster) has(t config.Target) bool { return slices.ContainsFunc(r.members, t.Same) }

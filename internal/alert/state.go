@@ -2,7 +2,6 @@ package alert
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -49,23 +48,6 @@ func (s state) shown() message.AlertState {
 	return s.Level
 }
 
-// load leaves to as it is if there is no such note.
-func load[T any](tx route.Tx, key string, to *T) error {
-	note, err := tx.Note(key)
-	if err != nil || note == "" {
-		return err
-	}
-	return json.Unmarshal([]byte(note), to)
-}
-
-func store[T any](tx route.Tx, key string, v T) error {
-	note, err := json.Marshal(v)
-	if err != nil {
-		return err
-	}
-	return tx.SetNote(key, string(note))
-}
-
 func (w *watch) key(note string) string { return note + strings.ToLower(w.Name) }
 
 func (w *watch) fresh() state {
@@ -77,7 +59,7 @@ func (w *watch) fresh() state {
 func (w *watch) peek(tx route.Tx) (state, error) {
 	var s state
 	fresh := w.fresh()
-	if err := load(tx, w.key(noteState), &s); err != nil || s.Basis != fresh.Basis {
+	if _, err := route.LoadNote(tx, w.key(noteState), &s); err != nil || s.Basis != fresh.Basis {
 		return fresh, err
 	}
 	return s, nil
@@ -86,7 +68,7 @@ func (w *watch) peek(tx route.Tx) (state, error) {
 // change lets edit alter the state, and writes only if it did.
 func (w *watch) change(tx route.Tx, edit func(*state) error) error {
 	var before state
-	if err := load(tx, w.key(noteState), &before); err != nil {
+	if _, err := route.LoadNote(tx, w.key(noteState), &before); err != nil {
 		return err
 	}
 	if fresh := w.fresh(); before.Basis != fresh.Basis {
@@ -99,7 +81,7 @@ func (w *watch) change(tx route.Tx, edit func(*state) error) error {
 	if err := edit(&s); err != nil || s == before {
 		return err
 	}
-	return store(tx, w.key(noteState), s)
+	return route.StoreNote(tx, w.key(noteState), s)
 }
 
 // retire removes the state of an alert that has changed or gone. If it was
@@ -130,7 +112,7 @@ func (l *Link) tidy(tx route.Tx) error {
 			continue
 		}
 		var s state
-		if err := load(tx, note.Name, &s); err != nil {
+		if _, err := route.LoadNote(tx, note.Name, &s); err != nil {
 			return err
 		}
 		if err := retire(tx, note.Name, s); err != nil {

@@ -53,13 +53,7 @@ func readJobs(tx route.Tx, prefix string, most int) ([]job, error) {
 	return jobs, err
 }
 
-func (j job) save(tx route.Tx) error {
-	value, err := json.Marshal(j)
-	if err != nil {
-		return err
-	}
-	return tx.SetNote(j.key, string(value))
-}
+func (j job) save(tx route.Tx) error { return route.StoreNote(tx, j.key, j) }
 
 // finish turns a job into its result.
 func (j job) finish(tx route.Tx, result message.CommandResult) error {

@@ -2,6 +2,7 @@ package route
 
 import (
 	"context"
+	"encoding/json"
 	"strings"
 	"time"
 
@@ -55,6 +56,24 @@ func (tx Tx) Note(key string) (string, error) { return tx.c.Note(tx.port.noteNam
 
 // SetNote stores UTF-8 text for good. An empty value removes the note.
 func (tx Tx) SetNote(key, value string) error { return tx.c.SetNote(tx.port.noteName(key), value) }
+
+// LoadNote decodes what StoreNote stored. If there is no such note, it leaves to as it is.
+func LoadNote[T any](tx Tx, key string, to *T) (found bool, err error) {
+	note, err := tx.Note(key)
+	if err != nil || note == "" {
+		return false, err
+	}
+	return true, json.Unmarshal([]byte(note), to)
+}
+
+// StoreNote keeps a value in a note, as JSON.
+func StoreNote[T any](tx Tx, key string, value T) error {
+	note, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return tx.SetNote(key, string(note))
+}
 
 // Notes returns, in order of key, the first notes that begin with prefix and come after a key.
 func (tx Tx) Notes(prefix, after string, most int) ([]storage.Note, error) {

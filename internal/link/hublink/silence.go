@@ -40,11 +40,7 @@ func load(tx route.Tx, site string) (p presence, err error) {
 }
 
 func (p presence) save(tx route.Tx, site string) error {
-	note, err := json.Marshal(p)
-	if err != nil {
-		return err
-	}
-	return tx.SetNote("site/"+site, string(note))
+	return route.StoreNote(tx, "site/"+site, p)
 }
 
 // announce publishes a change between silent and heard.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellpost/cellpost/internal/backoff"
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/route"
 	"github.com/cellpost/cellpost/internal/telemetry"
 	"github.com/cellpost/cellpost/storage"
 )
@@ -93,7 +94,7 @@ func (p *pass) outdated(f *frame) (bool, error) {
 	}
 	for name, place := range f.Places {
 		var h history
-		if _, err := load(p.tx, noteTopic+name, &h); err != nil || h.Place <= place {
+		if _, err := route.LoadNote(p.tx, noteTopic+name, &h); err != nil || h.Place <= place {
 			return false, err
 		}
 	}

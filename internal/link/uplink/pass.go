@@ -5,6 +5,7 @@ import (
 	"sort"
 
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/route"
 	"github.com/cellpost/cellpost/internal/telemetry"
 	"github.com/cellpost/cellpost/storage"
 )
@@ -33,7 +34,7 @@ type pass struct {
 }
 
 func (p *pass) run() error {
-	if _, err := load(p.tx, noteFrames, &p.frames); err != nil {
+	if _, err := route.LoadNote(p.tx, noteFrames, &p.frames); err != nil {
 		return err
 	}
 	move := p.bySMS
@@ -50,7 +51,7 @@ func (p *pass) run() error {
 		}
 	}
 	p.health = p.report()
-	if err := store(p.tx, noteFrames, p.frames); err != nil {
+	if err := route.StoreNote(p.tx, noteFrames, p.frames); err != nil {
 		return err
 	}
 	return p.save()

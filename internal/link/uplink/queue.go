@@ -55,33 +55,17 @@ type queue struct {
 
 func openQueue(tx route.Tx) (*queue, error) {
 	q := &queue{tx: tx}
-	_, err := load(tx, noteState, &q.state)
+	_, err := route.LoadNote(tx, noteState, &q.state)
 	return q, err
 }
 
 // save writes nothing if nothing has changed.
-func (q *queue) save() error { return store(q.tx, noteState, q.state) }
-
-func load[T any](tx route.Tx, key string, to *T) (found bool, err error) {
-	note, err := tx.Note(key)
-	if err != nil || note == "" {
-		return false, err
-	}
-	return true, json.Unmarshal([]byte(note), to)
-}
-
-func store[T any](tx route.Tx, key string, value T) error {
-	note, err := json.Marshal(value)
-	if err != nil {
-		return err
-	}
-	return tx.SetNote(key, string(note))
-}
+func (q *queue) save() error { return route.StoreNote(q.tx, noteState, q.state) }
 
 func readingKey(number int64) string { return fmt.Sprintf("%s%016x", noteReading, number) }
 
 func (q *queue) get(number int64) (r reading, found bool, err error) {
-	found, err = load(q.tx, readingKey(number), &r)
+	found, err = route.LoadNote(q.tx, readingKey(number), &r)
 	r.Number = number
 	return r, found, err
 }
@@ -107,7 +91,7 @@ func (q *queue) after(number int64) ([]reading, error) {
 func (q *queue) add(r reading) (number int64, err error) {
 	q.Last++
 	q.Waiting++
-	return q.Last, store(q.tx, readingKey(q.Last), r)
+	return q.Last, route.StoreNote(q.tx, readingKey(q.Last), r)
 }
 
 // remove takes out a reading that is known to wait.
@@ -126,7 +110,7 @@ func (q *queue) supersede(number int64, r reading) (bool, error) {
 	}
 	r.Since = old.Since
 	q.countThinned(1)
-	return true, store(q.tx, readingKey(number), r)
+	return true, route.StoreNote(q.tx, readingKey(number), r)
 }
 
 func (q *queue) countThinned(readings int) {
@@ -164,5 +148,5 @@ func (q *queue) notePlace(r reading) error {
 		return err
 	}
 	h.Place = r.Number
-	return store(q.tx, noteTopic+r.Topic, h)
+	return route.StoreNote(q.tx, noteTopic+r.Topic, h)
 }

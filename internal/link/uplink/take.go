@@ -31,7 +31,7 @@ type history struct {
 
 // history must be followed by storing it, since it counts a new one.
 func (q *queue) history(name string) (h history, err error) {
-	if found, err := load(q.tx, noteTopic+name, &h); err != nil || found {
+	if found, err := route.LoadNote(q.tx, noteTopic+name, &h); err != nil || found {
 		return h, err
 	}
 	if q.Topics < mostTopics {
@@ -82,7 +82,7 @@ func (l *Link) take(tx route.Tx, in link.Reading) error {
 		return err
 	}
 	tx.Committed(l.poke)
-	if err := store(tx, noteTopic+in.Topic, h); err != nil {
+	if err := route.StoreNote(tx, noteTopic+in.Topic, h); err != nil {
 		return err
 	}
 	return q.save()
