@@ -48,7 +48,7 @@ func (a Active) File() string {
 
 // LoadActive is Load, unless a pushed config has been kept in that file's place.
 func LoadActive(path string) (Active, error) {
-	local, err := LoadLocal(path)
+	local, err := loadLocal(path)
 	if err != nil {
 		return Active{}, err
 	}

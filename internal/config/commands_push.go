@@ -18,8 +18,8 @@ type Local struct {
 // fileUse is a file, with the one purpose that it is named for.
 type fileUse struct{ heading, key, path string }
 
-// LoadLocal is Load, for a file that pushed configs may stand in for.
-func LoadLocal(path string) (*Local, error) {
+// loadLocal is Load, for a file that pushed configs may stand in for.
+func loadLocal(path string) (*Local, error) {
 	data, path, err := readFile(path)
 	if err != nil {
 		return nil, err

@@ -21,7 +21,7 @@ func localWithSecrets(t *testing.T) *Local {
 			t.Fatal(err)
 		}
 	}
-	local, err := LoadLocal(filepath.Join(dir, "cellpost.toml"))
+	local, err := loadLocal(filepath.Join(dir, "cellpost.toml"))
 	if err != nil {
 		t.Fatal(err)
 	}

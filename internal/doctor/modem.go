@@ -196,8 +196,8 @@ func judgeNetwork(v visit) Result {
 }
 
 func judgeSignal(dBm int) Result {
-	detail := fmt.Sprintf("%d dBm, %s", dBm, Rate(dBm))
-	switch Rate(dBm) {
+	detail := fmt.Sprintf("%d dBm, %s", dBm, qualityOf(dBm))
+	switch qualityOf(dBm) {
 	case NoSignal:
 		return Signal.fail("no signal", antennaFix)
 	case Unusable:

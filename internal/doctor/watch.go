@@ -26,8 +26,8 @@ const (
 	Excellent Quality = "excellent"
 )
 
-// Rate judges a signal, of which 0 is none. The steps are +CSQ 2, 10, 15 and 20.
-func Rate(dBm int) Quality {
+// qualityOf judges a signal, of which 0 is none. The steps are +CSQ 2, 10, 15 and 20.
+func qualityOf(dBm int) Quality {
 	switch {
 	case dBm == 0:
 		return NoSignal
@@ -89,7 +89,7 @@ func Watch(ctx context.Context, o Options, name string, show func(Reading) bool)
 		if dBm != 0 && (best == 0 || dBm > best) {
 			best = dBm
 		}
-		r := Reading{At: time.Now(), Link: m.Name, DBm: dBm, Quality: Rate(dBm), BestDBm: best}
+		r := Reading{At: time.Now(), Link: m.Name, DBm: dBm, Quality: qualityOf(dBm), BestDBm: best}
 		if errors.Is(err, context.DeadlineExceeded) {
 			r.Error = "the modem is busy or silent"
 		} else if err != nil {

@@ -3,16 +3,12 @@ package route
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/cellpost/cellpost/internal/message"
 	"github.com/cellpost/cellpost/storage"
 )
-
-// ErrNoLink says that the config has no link of a name that takes events.
-var ErrNoLink = errors.New("no such link")
 
 // Publish puts an event in the broker's outbox, if there is a broker.
 func Publish[E any](tx Tx, topic message.Topic, event func(seq int64) E) error {
@@ -23,7 +19,7 @@ func Publish[E any](tx Tx, topic message.Topic, event func(seq int64) E) error {
 func PublishTo[E any](tx Tx, name string, topic message.Topic, event func(seq int64) E) error {
 	p := tx.c.r.Port(name)
 	if p == nil || !p.takesEvents() {
-		return fmt.Errorf("%w: %q", ErrNoLink, name)
+		return fmt.Errorf("no such link: %q", name)
 	}
 	return publishTo(tx.c, p, topic, event)
 }

@@ -70,7 +70,7 @@ func (d *decoder) group() {
 }
 
 func (d *decoder) extend(r *Reading, more []byte) {
-	if d.require(d.size+len(more) <= MaxPayload) {
+	if d.require(d.size+len(more) <= maxPayload) {
 		d.size += len(more)
 		r.Payload = append(r.Payload, more...)
 	}

@@ -22,7 +22,7 @@ const (
 const (
 	preambleSize = 5
 	maxAge       = math.MaxUint32
-	maxBody      = 2 * MaxPayload
+	maxBody      = 2 * maxPayload
 )
 
 type encoder struct {

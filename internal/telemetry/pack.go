@@ -76,7 +76,7 @@ func (p *packer) fits(list []int) bool {
 		total += len(p.readings[at].Payload)
 	}
 	room := p.form.Room()
-	return len(list) <= MaxReadings && total <= MaxPayload && len(p.encode(p.pick(list), room)) <= room
+	return len(list) <= MaxReadings && total <= maxPayload && len(p.encode(p.pick(list), room)) <= room
 }
 
 // fill cuts a sorted list wherever a frame is full.

@@ -140,8 +140,8 @@ func TestPackKeepsToTheLimitsOfAFrame(t *testing.T) {
 	if n := carry(t, slices.Repeat([]Reading{{"t", []byte("1"), noon.Now}}, MaxReadings+1), Binary); n != 2 {
 		t.Errorf("%d SMS, want 2", n)
 	}
-	carry(t, slices.Repeat([]Reading{{"t", bytes.Repeat([]byte("x"), MaxPayload), noon.Now}}, 2), Binary)
-	for _, r := range []Reading{{Topic: "a/#"}, {Topic: ""}, {Topic: "t", Payload: make([]byte, MaxPayload+1)}} {
+	carry(t, slices.Repeat([]Reading{{"t", bytes.Repeat([]byte("x"), maxPayload), noon.Now}}, 2), Binary)
+	for _, r := range []Reading{{Topic: "a/#"}, {Topic: ""}, {Topic: "t", Payload: make([]byte, maxPayload+1)}} {
 		if _, err := Pack([]Reading{r}, Binary, noon); err == nil {
 			t.Errorf("packed %d bytes on %q", len(r.Payload), r.Topic)
 		}

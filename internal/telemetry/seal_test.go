@@ -117,7 +117,7 @@ func TestContentThatBreaksTheFormatIsRefused(t *testing.T) {
 		"wildcard": group("a/#", 1, nil), "NUL": group("a\x00", 1, nil), "no UTF-8": group("\xff", 1, nil),
 		"too deep":     group(strings.Repeat("/", maxLevels), 1, nil),
 		"too many":     group("t", MaxReadings+1, nil),
-		"too much":     group("t", 3, make([]byte, MaxPayload/2)),
+		"too much":     group("t", 3, make([]byte, maxPayload/2)),
 		"inflates far": (&encoder{}).encode(wordy, 0),
 		"unknown flag": must(hex.DecodeString("8000000000")),
 		"cut short":    example()[:len(example())-1],

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// MaxPayload is the most octets that the payloads of one frame add up to.
-	MaxPayload = 64 << 10
+	// maxPayload is the most octets that the payloads of one frame add up to.
+	maxPayload = 64 << 10
 	// MaxReadings is the most readings in one frame.
 	MaxReadings = 500
 	// maxLevels leaves a hub room for its own, since brokers drop a client for too deep a topic.
@@ -32,8 +32,8 @@ type Reading struct {
 
 // Check says why no frame can carry the reading.
 func (r Reading) Check() error {
-	if len(r.Payload) > MaxPayload {
-		return fmt.Errorf("a payload of %d bytes is more than the %d that a frame holds", len(r.Payload), MaxPayload)
+	if len(r.Payload) > maxPayload {
+		return fmt.Errorf("a payload of %d bytes is more than the %d that a frame holds", len(r.Payload), maxPayload)
 	}
 	return checkTopic(r.Topic)
 }

@@ -71,7 +71,7 @@ func (r *reader) signed() int64 {
 	return v
 }
 
-func (r *reader) octets() []byte { return r.take(r.count(MaxPayload)) }
+func (r *reader) octets() []byte { return r.take(r.count(maxPayload)) }
 
 func (r *reader) column(n int) []int64 {
 	if n == 0 {

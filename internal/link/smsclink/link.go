@@ -16,9 +16,6 @@ import (
 	"github.com/cellpost/cellpost/smsc"
 )
 
-// Kind is what health calls these links.
-const Kind = "smsc"
-
 // closeTime is the part of link.Grace that is kept for closing the connection.
 const closeTime = 5 * time.Second
 
@@ -94,7 +91,7 @@ func (o Options) settings() smsc.Settings {
 }
 
 func (l *Link) setHealth(s smsc.Status) {
-	l.port.SetHealth(message.LinkHealth{Kind: Kind, Up: s.Up, Error: s.Cause})
+	l.port.SetHealth(message.LinkHealth{Kind: "smsc", Up: s.Up, Error: s.Cause})
 }
 
 // Run stays logged in until ctx ends, and sends whenever it can.

@@ -41,8 +41,6 @@ type Options struct {
 	IDs IDStyle
 	// OnSession sees each login, refused or not, and each session's end.
 	OnSession func(username string, e SessionEvent)
-	// OnSubmit sees each message that is accepted.
-	OnSubmit func(smsc.Message)
 }
 
 // SessionEvent is something that a client did, in words.

@@ -83,9 +83,6 @@ func (s *session) Submit(ctx context.Context, m smsc.Message) (smsc.Ticket, erro
 			return smsc.Ticket{}, refusal(err)
 		}
 	}
-	if c.opts.OnSubmit != nil {
-		c.opts.OnSubmit(m)
-	}
 	if faults.ReportFirst && m.WantReport {
 		select {
 		case <-r.reported:

@@ -24,15 +24,14 @@ func (n *Network) Broadcast(b sms.Broadcast) error {
 		if err != nil {
 			return fmt.Errorf("broadcast: %w", err)
 		}
-		if err := n.BroadcastPage(page); err != nil {
+		if err := n.broadcastPage(page); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// BroadcastPage sends one page as it is, well-formed or not.
-func (n *Network) BroadcastPage(page []byte) error {
+func (n *Network) broadcastPage(page []byte) error {
 	if n.ctx.Err() != nil {
 		return ErrClosed
 	}

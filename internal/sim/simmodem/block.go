@@ -187,7 +187,7 @@ func (b blockEnd) Delete(s simblock.Slot) error {
 // Submit leaves the interpreter free, since frames keep coming meanwhile.
 func (b blockEnd) Submit(pdu []byte, done func(simblock.Outcome)) {
 	m := b.m
-	m.after(m.power, m.airTime(), func() {
+	m.after(m.power, m.cfg.SendTime, func() {
 		outcome := b.transmit(pdu)
 		if m.faults.SendDelay == 0 {
 			done(outcome) // ahead of any status report

@@ -47,7 +47,6 @@ type Config struct {
 	Capacity   map[Store]int
 	AckTimeout time.Duration // for +CNMA; default 15 s
 	SendTime   time.Duration // what the radio takes to send one message
-	LinkTime   time.Duration // added to a send unless +CMMS has kept the link open
 	Banner     []string      // printed by a restart; default the family's
 
 	Faults Faults // in force from the start

@@ -101,7 +101,7 @@ func (m *Modem) send(name string, smsc sms.Address, tpdu []byte, sent func(refer
 	if err := m.checkSendable(smsc, tpdu); err != nil {
 		return err
 	}
-	if err := m.pause(m.airTime()); err != nil {
+	if err := m.pause(m.cfg.SendTime); err != nil {
 		return err
 	}
 	if m.attached() && m.faults.SendLost.take() {
@@ -138,13 +138,6 @@ func (m *Modem) checkSendable(smsc sms.Address, tpdu []byte) error {
 		return errCMSNoSMSC
 	}
 	return nil
-}
-
-func (m *Modem) airTime() time.Duration {
-	if m.set.more == 0 || m.radio.linkUntil.IsZero() {
-		return m.cfg.SendTime + m.cfg.LinkTime
-	}
-	return m.cfg.SendTime
 }
 
 // submit hands the network a TPDU under the modem's own next TP-MR. The error
