@@ -27,6 +27,8 @@ func (c *Conn) PrepareAcknowledge(ctx context.Context) {
 		return
 	}
 	c.inStep = false
+	// An indication can part the echo's halves. In step, no earlier echo is to come.
+	c.locked(func() { c.sorter.sent = append(c.sorter.sent[:0], ackStart, ackCommand[len(ackStart):]) })
 	if _, err := c.write(ctx, ackStart, ""); err == nil { // else Acknowledge starts afresh
 		c.typed = ackStart
 	}
