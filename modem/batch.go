@@ -47,6 +47,7 @@ func (s *session) fetchAnnounced(ctx context.Context) error {
 			if errors.Is(err, atcmd.ErrEmpty) {
 				return nil
 			}
+			b.unread()
 			return err
 		}
 		if len(b.listed) == 0 {
@@ -57,6 +58,14 @@ func (s *session) fetchAnnounced(ctx context.Context) error {
 		b.listed = append(b.listed, entry)
 	}
 	return nil
+}
+
+// unread puts what was read ahead back in front, so that it keeps its order.
+func (b *inbox) unread() {
+	for _, entry := range slices.Backward(b.listed) {
+		b.announced = slices.Insert(b.announced, 0, entry.slot)
+	}
+	b.listed = nil
 }
 
 // batchSize starts again from one after each doubt, which discards what was read
