@@ -13,7 +13,9 @@ import (
 // Events waits for the link's unreleased events past a position, and returns the first.
 func (p *Port) Events(ctx context.Context, after int64, most int) ([]link.Event, error) {
 	for {
-		p.r.giveWay(ctx)
+		if p.Role == Publisher { // the others get no statuses, and read one event at a time
+			p.r.giveWay(ctx)
+		}
 		more := p.r.events.wait()
 		var events []link.Event
 		err := p.r.spool.View(ctx, func(tx *storage.Tx) error {
