@@ -37,7 +37,12 @@ func backups(moves []move) (plain, doubtful []string) {
 	return plain, doubtful
 }
 
-// sharesALine leaves out comments and tables' names, which any two configs share.
+// telling leaves out what any two files of a kind share: comments, tables' names,
+// the ends of lists and strings, and the armour of keys and certificates.
+func telling(line string) bool {
+	return strings.Trim(line, `]},"' `) != "" && line[0] != '#' && line[0] != '[' && !strings.HasPrefix(line, "-----")
+}
+
 func sharesALine(path string, original []byte) bool {
 	text, err := textfile.Read(path, maxBytes)
 	if err != nil { // a swap file is not text, but has lines between its NULs
@@ -49,7 +54,7 @@ func sharesALine(path string, original []byte) bool {
 		lines[strings.TrimSpace(line)] = true
 	}
 	for line := range strings.Lines(string(original)) {
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' && line[0] != '[' && lines[line] {
+		if line = strings.TrimSpace(line); telling(line) && lines[line] {
 			return true
 		}
 	}
@@ -60,11 +65,11 @@ func sharesALine(path string, original []byte) bool {
 // those of them that are still there.
 func (a adopter) leftovers(doubtful []string) []string {
 	isBackup := backupName(ConfigName).MatchString
-	left := append(doubtful, filesIn(a.boot, func(name string) bool {
+	left := slices.Concat(doubtful, filesIn(a.boot, func(name string) bool {
 		name = strings.ToLower(name)
 		// macOS keeps a file's attributes, and none of its content, in ._NAME.
 		return isBackup(name) || strings.Contains(name, "cellpost") && strings.Contains(name, ".toml") && !strings.HasPrefix(name, "._")
-	})...)
+	}))
 	slices.Sort(left)
 	return slices.DeleteFunc(slices.Compact(left), func(path string) bool {
 		_, err := os.Lstat(path)
