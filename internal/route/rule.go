@@ -33,31 +33,24 @@ func (p *Port) SetRule(r Rule) { p.rule = r }
 // disk, and err says why the rest have not.
 func (p *Port) Observe(ctx context.Context, readings []link.Reading) (n int, err error) {
 	err = p.r.admit(ctx, func(c *change) error { return c.showRules(p, readings) })
-	switch {
-	case err == nil:
+	if err == nil {
 		return len(readings), nil
-	case errors.Is(err, ErrFull) && p.r.spool.Stats().Bytes < p.r.Limits.SpoolBytes+commandReserve:
-		return p.observeCommands(ctx, readings)
 	}
-	return 0, err
-}
-
-// observeCommands is Observe at a full spool: it stops at the first reading that
-// is no command.
-func (p *Port) observeCommands(ctx context.Context, readings []link.Reading) (n int, err error) {
-	for n < len(readings) && p.isCommand(readings[n]) {
-		n++
+	if errors.Is(err, ErrFull) && p.r.spool.Stats().Bytes < p.r.Limits.SpoolBytes+commandReserve {
+		for n < len(readings) && p.isCommand(readings[n]) {
+			n++
+		}
 	}
 	if n == 0 {
-		return 0, ErrFull
+		return 0, err
 	}
 	if err := p.r.update(ctx, func(c *change) error { return c.showRules(p, readings[:n]) }); err != nil {
 		return 0, err
 	}
-	if n < len(readings) {
-		return n, ErrFull
+	if n == len(readings) {
+		return n, nil
 	}
-	return n, nil
+	return n, err
 }
 
 func (p *Port) isCommand(reading link.Reading) bool {

@@ -154,7 +154,7 @@ func (r *Router) eachTicket(m *storage.Message, do func(link.Tracker, link.Ticke
 	case m.Sent == 0:
 		return errors.New("no service centre has taken it")
 	case p == nil || p.tracker == nil || len(m.Tickets) == 0:
-		return fmt.Errorf("it left by %s, which can't reach it any more", m.Link)
+		return fmt.Errorf("it left by %s, which has no way to ask after it or take it back", m.Link)
 	}
 	var errs []error
 	for i, id := range m.Tickets {
