@@ -55,9 +55,9 @@ func fillSpool(t *testing.T, n int, published bool) string {
 }
 
 // backlogSite is a gateway with a copy of a spool, Mosquitto, and a link to centre.
-func backlogSite(t *testing.T, spool string, centre *countingCentre, brokerURL string) *harness.Site {
+func backlogSite(t *testing.T, spool string, centre *countingCentre) *harness.Site {
 	s := harness.NewSite(t, harness.Options{
-		NoModem: true, Peer: mqttpeer.Options{URL: startMosquitto(t)}, BrokerURL: brokerURL, Tables: centre.table(),
+		NoModem: true, Peer: mqttpeer.Options{URL: startMosquitto(t)}, Tables: centre.table(),
 	})
 	data := filepath.Join(s.Dir, "data")
 	harness.Must(t, os.CopyFS(data, os.DirFS(spool)))

@@ -17,7 +17,7 @@ func TestBacklogs(t *testing.T) {
 	for _, n := range []int{10_000, 100_000} {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
 			centre := startCountingCentre(t, n)
-			s := backlogSite(t, fillSpool(t, n, false), centre, "")
+			s := backlogSite(t, fillSpool(t, n, false), centre)
 			stripped(t) // built before the clock starts
 			each := func(d time.Duration) string { return fmt.Sprintf("%.0f µs", d.Seconds()*1e6/float64(n)) }
 

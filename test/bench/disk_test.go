@@ -28,14 +28,16 @@ type diskTraffic struct {
 	name           string
 	smpp, incoming bool
 	burst          int
+	modemKeys      string
 }
 
 func TestDiskWrites(t *testing.T) {
 	ways := []diskTraffic{
-		{"In from the modem", false, true, 300},
-		{"Out by the modem", false, false, 300},
-		{"In from SMPP, window 32", true, true, 1000},
-		{"Out by SMPP, window 32", true, false, 1000},
+		{name: "In from the modem, stored", incoming: true, burst: 300},
+		{name: "In from the modem, direct", incoming: true, burst: 300, modemKeys: `receive = "direct"`},
+		{name: "Out by the modem", burst: 300},
+		{name: "In from SMPP, window 32", smpp: true, incoming: true, burst: 1000},
+		{name: "Out by SMPP, window 32", smpp: true, burst: 1000},
 	}
 	tab := newTable(t, "Written to disk for each message, checkpoints included", "Way", "Alone", "In a burst", "Messages in the burst")
 	stripped(t) // the compiler is a child too
@@ -57,7 +59,7 @@ func TestDiskWrites(t *testing.T) {
 var oneBurst sync.Mutex
 
 func (w diskTraffic) measure(t *testing.T) []string {
-	o, own := harness.Options{Peer: mqttpeer.Options{URL: startMosquitto(t)}, NoModem: w.smpp}, carrier.ShortCode
+	o, own := harness.Options{Peer: mqttpeer.Options{URL: startMosquitto(t)}, NoModem: w.smpp, ModemKeys: w.modemKeys}, carrier.ShortCode
 	if w.smpp {
 		o.SMSC.Protocol, o.SMSC.Keys = carrier.SMPP, fmt.Sprint("window = ", smppWindow)
 		o.SMSC.Window = smppWindow

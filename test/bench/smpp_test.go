@@ -53,12 +53,11 @@ func TestSMPPBacklog(t *testing.T) {
 	tab := newTable(t, fmt.Sprintf("A backlog of %d into SMPP, window %d", smppBacklog, smppWindow),
 		"Gateway", "Runs", "Messages a second, median", "Slowest to fastest", "Share of Kannel's", "Last status at the consumer, median")
 	spool := fillSpool(t, smppBacklog, true)
-	var kannel, plain, alone, slowed smppRuns
+	var kannel, plain, slowed smppRuns
 	// In turns, so that whatever else the machine does falls on both.
 	for range 5 {
 		t.Run("kannel", func(t *testing.T) { kannel.submits = append(kannel.submits, kannelIntoSMPP(t)) })
 		t.Run("cellpost", func(t *testing.T) { plain.cellpost(t, spool, 0) })
-		t.Run("alone", func(t *testing.T) { alone.submits = append(alone.submits, withNoBroker(t, spool)) })
 	}
 	for range 3 {
 		t.Run("slowed", func(t *testing.T) { slowed.cellpost(t, spool, slowSync) })
@@ -80,7 +79,6 @@ func TestSMPPBacklog(t *testing.T) {
 	}
 	row("Kannel, no store", kannel)
 	row("cellpost", plain)
-	row("cellpost, with its broker away", alone)
 	row("cellpost, 20 ms added to each sync", slowed)
 }
 
@@ -89,21 +87,12 @@ type smppRuns struct{ submits, statuses []time.Duration }
 
 func (r *smppRuns) cellpost(t *testing.T, spool string, delay time.Duration) {
 	centre := startCountingCentre(t, smppBacklog)
-	s := backlogSite(t, spool, centre, "")
+	s := backlogSite(t, spool, centre)
 	startAgent(s, delay)
 	began := time.Now()
 	r.submits = append(r.submits, centre.drain(s.Ctx, t))
 	awaitState(s, 0, smppBacklog, message.StateSent)
 	r.statuses = append(r.statuses, time.Since(began))
-}
-
-// withNoBroker leaves the statuses in the spool, so that as in Kannel's run, no
-// broker and consumer share the processors.
-func withNoBroker(t *testing.T, spool string) time.Duration {
-	centre := startCountingCentre(t, smppBacklog)
-	s := backlogSite(t, spool, centre, fmt.Sprint("tcp://127.0.0.1:", freePorts(t, 1)[0]))
-	launchAgent(s, 0)
-	return centre.drain(s.Ctx, t)
 }
 
 func kannelIntoSMPP(t *testing.T) time.Duration {
