@@ -155,6 +155,9 @@ func (s *Spool) commit(batch *[]*update) (culprit int, err error) {
 				// After a full disk or an I/O error SQLite has rolled back itself.
 				_, _ = tx.run("ROLLBACK")
 			}
+			if isDiskFault(err) {
+				s.forgetCached()
+			}
 		}
 		tx.writable = false
 	}()
@@ -179,6 +182,10 @@ func (s *Spool) commit(batch *[]*update) (culprit int, err error) {
 	}
 	if _, err := tx.run("COMMIT"); err != nil {
 		return -1, fmt.Errorf("committing: %w", err)
+	}
+	// SQLite says nothing of a checkpoint that failed. The log still has its pages.
+	if isDiskFault(writeFault(s.file)) {
+		s.forgetCached()
 	}
 	s.publishStats(size)
 	return -1, nil

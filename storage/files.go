@@ -47,6 +47,17 @@ func prepareFiles(database string) error {
 	return atomicfile.SyncDir(filepath.Dir(database))
 }
 
+// forgetCached drops the kernel's copies of the spool's pages after a write may
+// have failed. ext4 leaves a new block marked as unwritten then, and while its page
+// is cached, later writes and syncs succeed although a restart finds zeros there.
+func (s *Spool) forgetCached() {
+	dropCache(s.file)
+	if log, err := os.Open(filepath.Join(s.dir, databaseFile+"-wal")); err == nil {
+		dropCache(log)
+		_ = log.Close() // it was not written
+	}
+}
+
 func removeFiles(dir string, names ...string) error {
 	for _, name := range names {
 		if err := unlessMissing(os.Remove(filepath.Join(dir, name))); err != nil {

@@ -95,6 +95,9 @@ func openWritable(ctx context.Context, dir string) (*Spool, error) {
 	if s.file, err = os.Open(path); err != nil {
 		return nil, err
 	}
+	if holdsData(path + "-wal") { // the last checkpoint may have failed
+		s.forgetCached()
+	}
 	return s.load(ctx, fileName(path), latestFormat(), `PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
 		PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 4194304`)
 }

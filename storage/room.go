@@ -47,7 +47,9 @@ func (s *Spool) ManageRoom(ctx context.Context) error {
 			// The log takes its share at once, before another program does.
 			err = errors.Join(dropReserve(s.dir), allocate(filepath.Join(s.dir, databaseFile+"-wal"), logBytes))
 			_, moved := tx.run("PRAGMA wal_checkpoint(RESTART)")
-			err = errors.Join(err, moved)
+			if err = errors.Join(err, moved); isDiskFault(moved) {
+				s.forgetCached()
+			}
 		}
 		info, failed := s.file.Stat()
 		if failed != nil {

@@ -27,3 +27,12 @@ func allocate(path string, size int64) error {
 	}
 	return errors.Join(err, f.Close())
 }
+
+// dropCache leaves the pages that are still to be written.
+func dropCache(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED) } // it is only advice
+
+// writeFault returns the error of any write to a file's blocks that has failed
+// since the last call. It writes nothing.
+func writeFault(f *os.File) error {
+	return unix.SyncFileRange(int(f.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WAIT_BEFORE)
+}
