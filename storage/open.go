@@ -98,8 +98,9 @@ func openWritable(ctx context.Context, dir string) (*Spool, error) {
 	if holdsData(path + "-wal") { // the last checkpoint may have failed
 		s.forgetCached()
 	}
+	// Without fullfsync, macOS leaves a sync in the drive's cache.
 	return s.load(ctx, fileName(path), latestFormat(), `PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-		PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 4194304`)
+		PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 4194304`)
 }
 
 // OpenReadOnly opens a spool to look at, even one that is in use. Its Stats
