@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"testing"
+	"testing/synctest"
 
 	"github.com/cellpost/cellpost/board"
 )
@@ -31,10 +32,13 @@ func FuzzCommandsAndDataAreKeptApart(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		stream = stream[:min(len(stream), 1024)] // nothing empties the queue meanwhile
 		listen := func(says []byte) (data, answers []byte) {
-			conn := &recording{says: bytes.NewReader(says)}
-			c := &client{ctx: t.Context(), conn: conn, port: willingPort{}, toPort: newQueue(), toClient: newQueue()}
-			c.listen()
-			return c.toPort.data, conn.heard.Bytes()
+			synctest.Test(t, func(t *testing.T) { // a command waits for the data before it to leave
+				conn := &recording{says: bytes.NewReader(says)}
+				c := &client{ctx: t.Context(), conn: conn, port: willingPort{}, toPort: newQueue(), toClient: newQueue()}
+				c.listen()
+				data, answers = c.toPort.data, conn.heard.Bytes()
+			})
+			return data, answers
 		}
 		if data, answers := listen(escape(stream)); !bytes.Equal(data, stream) || len(answers) > 0 {
 			t.Fatalf("escaped data became %x, and was answered with %x", data, answers)
