@@ -164,7 +164,7 @@ func fromWindows1252(data []byte) (string, error) {
 	}
 	switch {
 	case partlyUTF8:
-		return "", damaged(string(data[:ValidPrefix(data)]), "is not UTF-8, though other parts of the file are")
+		return "", damaged(string(data[:ValidPrefix(data)]), "is not UTF-8, and the file mixes encodings or has one other than Windows-1252")
 	case firstBad >= 0:
 		return "", damaged(string(data[:firstBad]), "is neither UTF-8 nor Windows-1252")
 	}
