@@ -13,7 +13,8 @@ import (
 
 var (
 	// optionalTrunk is the (0) of +44 (0)7700, which is not dialled from abroad.
-	optionalTrunk = regexp.MustCompile(`^((?:\+|00)[0-9]{1,3})[-.]?\(0\)`)
+	// It must find what sms.ParseNumber finds.
+	optionalTrunk = regexp.MustCompile(`^([-./(]*(?:\+|00|011)?[-./()]*[1-9]\d{0,2}[-./)]*)\(0\)`)
 	// bareInternational is too long for a short code or most national numbers.
 	// Service centres write international numbers so, and read them so.
 	bareInternational = regexp.MustCompile(`^[1-9][0-9]{10,}$`)
@@ -27,7 +28,10 @@ func ParseNumber(s string) (Pattern, error) {
 		return Pattern{}, errTooLong
 	}
 	s = strings.TrimSpace(s)
-	typed := strings.TrimPrefix(strings.Map(foldTyped, s), "tel:")
+	typed := strings.Map(foldTyped, s)
+	if len(typed) >= 4 && strings.EqualFold(typed[:4], "tel:") {
+		typed = typed[4:]
+	}
 	if strings.ContainsFunc(typed, unicode.IsLetter) && !strings.HasPrefix(typed, "+") && !strings.HasPrefix(typed, "0") {
 		return Parse(s)
 	}
@@ -56,7 +60,7 @@ func foldTyped(c rune) rune {
 	switch {
 	case '！' <= c && c <= '～':
 		return c - ('！' - '!')
-	case unicode.Is(unicode.Pd, c), c == '−':
+	case unicode.Is(unicode.Pd, c), c == '−', c == 'ー', c == 'ｰ':
 		return '-'
 	case unicode.In(c, unicode.Zs, unicode.Cf):
 		return -1
