@@ -23,15 +23,19 @@ type powerAudit struct {
 	lost, unfinished, faults []string
 
 	requests, reports, incoming, notified, readings, events int
+	frames, replays, crossings, commands, commandRepeats    int
 	// What the guarantees allow.
 	sentTwice, smppTwice, readingsTwice, eventsAgain int
+	crossingsTwice, commandsCutOff                   int
 }
 
 func (a *powerAudit) String() string {
-	return fmt.Sprintf("%d requests (%d with reports), %d incoming messages (%d also to webhook and mail), %d readings, %d events: "+
+	return fmt.Sprintf("%d requests (%d with reports), %d incoming messages (%d also to webhook and mail), %d readings, "+
+		"%d frames as a hub (and %d replays), %d alert crossings, %d commands (and %d repeats), %d events: "+
 		"%d lost, %d unfinished, %d other faults; %d sent twice with maybe_duplicate, %d SMPP deliveries and %d readings doubled, "+
-		"%d events repeated unchanged", a.requests, a.reports, a.incoming, a.notified, a.readings, a.events,
-		len(a.lost), len(a.unfinished), len(a.faults), a.sentTwice, a.smppTwice, a.readingsTwice, a.eventsAgain)
+		"%d crossings told twice, %d commands with unknown_outcome, %d events repeated unchanged",
+		a.requests, a.reports, a.incoming, a.notified, a.readings, a.frames, a.replays, a.crossings, a.commands, a.commandRepeats, a.events,
+		len(a.lost), len(a.unfinished), len(a.faults), a.sentTwice, a.smppTwice, a.readingsTwice, a.crossingsTwice, a.commandsCutOff, a.eventsAgain)
 }
 
 func (a *powerAudit) complete() bool { return len(a.lost)+len(a.unfinished) == 0 }
@@ -45,6 +49,9 @@ func (l *powerLedger) audit(n *network.Network) *powerAudit {
 	}
 	a.checkIncoming(l)
 	a.checkReadings(l, n.Phone(powerHub).Parts())
+	a.checkHub(&l.hub)
+	a.checkAlerts(&l.alerts, n.Phone(powerOnCall).Parts())
+	a.checkCommands(&l.commands)
 	for topic, events := range l.events {
 		a.events += len(events)
 		for seq := range slices.Max(slices.Collect(maps.Keys(events))) {

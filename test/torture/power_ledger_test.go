@@ -10,6 +10,7 @@ import (
 	"io"
 	"mime/quotedprintable"
 	"net/mail"
+	"slices"
 	"strings"
 	"sync"
 
@@ -52,13 +53,20 @@ type powerLedger struct {
 	unmatched map[string][]message.Status   // reports that matched no message, by recipient
 	repeats   int                           // events that came again unchanged
 	faults    []string
+
+	hub      powerHubLedger
+	alerts   powerAlertLedger
+	commands powerCommandLedger
 }
 
-func newPowerLedger() *powerLedger {
+func newPowerLedger(tanks int) *powerLedger {
 	return &powerLedger{
 		changed: make(chan struct{}), events: map[string]map[int64][]byte{},
 		statuses: map[string][]message.Status{}, unmatched: map[string][]message.Status{},
-		copies: map[powerCopy]map[string]bool{},
+		copies:   map[powerCopy]map[string]bool{},
+		hub:      powerHubLedger{events: map[string]int{}, raw: map[string]bool{}},
+		alerts:   powerAlertLedger{tanks: make([][]string, tanks), events: map[string]int{}, webhook: map[string]int{}},
+		commands: powerCommandLedger{repeats: map[string]int{}, results: map[string][]message.CommandResult{}, dialled: map[string]int{}},
 	}
 }
 
@@ -126,6 +134,16 @@ func (l *powerLedger) noteEvent(topic string, payload []byte) {
 			l.unmatched[event.To] = append(l.unmatched[event.To], event.Status)
 		case viaMQTT, viaWebhook:
 			l.addCopy(powerCopy{topic, event.Text}, event.ID)
+		case string(message.TopicReading):
+			l.hub.events[event.Text]++
+		case string(message.TopicAlert):
+			l.alerts.events[event.Text]++
+		case viaPager:
+			l.alerts.webhook[event.Text]++
+		case string(message.TopicCommandResult):
+			var result message.CommandResult
+			l.decode(payload, &result)
+			l.commands.results[result.ID] = append(l.commands.results[result.ID], result)
 		}
 	})
 }
@@ -151,6 +169,13 @@ func (l *powerLedger) addCopy(c powerCopy, id string) {
 		l.copies[c] = map[string]bool{}
 	}
 	l.copies[c][id] = true
+}
+
+// reacted reports whether each frame, command and crossing has had its event.
+func (l *powerLedger) reacted() bool {
+	untold := func(crossing string) bool { return l.alerts.events[crossing] == 0 }
+	return len(l.hub.published()) == len(l.hub.frames) && len(l.commands.answered()) == len(l.commands.given) &&
+		!slices.ContainsFunc(slices.Concat(l.alerts.tanks...), untold)
 }
 
 // drained reports whether the agent says that it has nothing left to pass on.

@@ -50,18 +50,18 @@ type powerRig struct {
 	modems          []*simmodem.Modem
 	carriers        []*carrier.Carrier
 	links           []powerLink
-	peer            *mqttpeer.Peer
+	peer, sensors   *mqttpeer.Peer // on the fleet's broker, and on the sensors'
 	ledger          *powerLedger
-	// notifiersAway has the webhook and the mail server turn the agent away.
+	// notifiersAway has the webhooks and the mail server turn the agent away.
 	notifiersAway atomic.Bool
 	// signs has a token for each thing that the agent is seen to do.
 	signs chan struct{}
 }
 
-func newPowerRig(t *testing.T, megabytes int) *powerRig {
+func newPowerRig(t *testing.T, megabytes, tanks int) *powerRig {
 	harness.Binary(t, "cellpost")
 	dir := t.TempDir()
-	r := &powerRig{T: t, disk: newDisk(t, megabytes), ledger: newPowerLedger(), signs: make(chan struct{}, 1000)}
+	r := &powerRig{T: t, disk: newDisk(t, megabytes), ledger: newPowerLedger(tanks), signs: make(chan struct{}, 1000)}
 	r.dataDir, r.config = filepath.Join(r.disk.Dir, "data"), filepath.Join(dir, "cellpost.toml")
 	r.network = network.New(network.Options{Retry: 200 * time.Millisecond, OnMessage: func(network.Message) { r.sign() }})
 	t.Cleanup(r.network.Close)
@@ -76,7 +76,11 @@ webhook.hook = {url = %q, secret = "a long random text"}
 email.mail = {server = "smtp://%s", from = "gw@example.net", to = "ops@example.net"}
 route = [{sender = %[6]q, via = "hook", continue = true}, {sender = %[6]q, via = "mail", continue = true}]
 uplink = {topics = ["plant/#"], to = %q, key = "%x", max_delay = "1s"}
-`, r.dataDir, r.startBroker(dir), r.httpAddress, r.startWebhook(), r.startMailServer(), powerWatched, powerHub, powerKey)
+sensors.broker = %q
+webhook.pager = {url = %q, secret = "another random text"}
+`, r.dataDir, r.startFleetBroker(dir), r.httpAddress, r.startWebhook(viaWebhook), r.startMailServer(), powerWatched, powerHub, powerKey,
+		r.startSensorsBroker(dir), r.startWebhook(viaPager))
+	config += powerHubConfig() + powerAlertConfig(tanks) + powerRosterConfig()
 	config += r.addModem(dir, "stored", `mode = "pdu"`) +
 		r.addModem(dir, "direct", "mode = \"pdu\"\nreceive = \"direct\"\nsend = \"stored\"") +
 		r.addModem(dir, "text", `mode = "text"`) +
@@ -108,6 +112,9 @@ func (r *powerRig) addModem(dir, name, keys string) (table string) {
 		OnCommand: func(line string) {
 			if strings.HasPrefix(line, "AT+CM") || strings.HasPrefix(line, "AT+CNMA") {
 				r.sign()
+			} else if strings.HasPrefix(line, "AT+CUSD") {
+				r.ledger.noteDialled(line)
+				r.sign()
 			}
 		},
 	})
@@ -129,20 +136,32 @@ func (r *powerRig) addCarrier(protocol carrier.Protocol) (table string) {
 		protocol, address, number, carrier.Password)
 }
 
-// startBroker also starts the consumer that fills the ledger.
-func (r *powerRig) startBroker(dir string) (url string) {
-	b, err := broker.Start(broker.Options{Dir: filepath.Join(dir, "broker")})
+func (r *powerRig) startBroker(dir string) (url string, peer *mqttpeer.Peer) {
+	b, err := broker.Start(broker.Options{Dir: dir})
 	harness.Must(r, err)
 	r.Cleanup(b.Stop)
-	r.peer, err = mqttpeer.Dial(r.Context(), mqttpeer.Options{URL: b.URL()})
+	peer, err = mqttpeer.Dial(r.Context(), mqttpeer.Options{URL: b.URL()})
 	harness.Must(r, err)
-	r.Cleanup(r.peer.Close)
+	r.Cleanup(peer.Close)
+	return b.URL(), peer
+}
+
+func (r *powerRig) startSensorsBroker(dir string) (url string) {
+	url, r.sensors = r.startBroker(filepath.Join(dir, "sensors"))
+	return url
+}
+
+// startFleetBroker also starts the consumer that fills the ledger.
+func (r *powerRig) startFleetBroker(dir string) (url string) {
+	url, r.peer = r.startBroker(filepath.Join(dir, "broker"))
 	feed, err := r.peer.Subscribe(r.Context(), harness.Prefix+"#")
 	harness.Must(r, err)
 	r.network.Go(func(ctx context.Context) {
 		for m, err := feed.Next(ctx); err == nil; m, err = feed.Next(ctx) {
 			switch topic := strings.TrimPrefix(m.Topic, harness.Prefix); topic {
-			case "send":
+			case "send", "cmd":
+			case powerSiteRaw:
+				r.ledger.update(func() { r.ledger.hub.raw[string(m.Payload)] = true })
 			case "health":
 				r.ledger.noteHealth(m.Payload)
 			default:
@@ -151,17 +170,17 @@ func (r *powerRig) startBroker(dir string) (url string) {
 			}
 		}
 	})
-	return b.URL()
+	return url
 }
 
-func (r *powerRig) startWebhook() (url string) {
+func (r *powerRig) startWebhook(via string) (url string) {
 	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		body, err := io.ReadAll(request.Body)
 		if err != nil || r.notifiersAway.Load() {
 			w.WriteHeader(http.StatusServiceUnavailable)
 			return
 		}
-		r.ledger.noteEvent(viaWebhook, body)
+		r.ledger.noteEvent(via, body)
 		r.sign()
 	}))
 	r.Cleanup(hook.Close)

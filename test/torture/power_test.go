@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/cellpost/cellpost/internal/harness"
 	"github.com/cellpost/cellpost/internal/message"
+	"github.com/cellpost/cellpost/internal/telemetry"
 	"github.com/cellpost/cellpost/storage"
 )
 
@@ -37,16 +39,17 @@ const powerPatience = 90 * time.Second
 // powerTrial cuts the power at seeded moments, under traffic on every link.
 type powerTrial struct {
 	*powerRig
-	random  *rand.Rand
-	agent   *harness.Process
-	clients sync.WaitGroup // HTTP and the command line
-	named   int
+	random           *rand.Rand
+	agent            *harness.Process
+	clients          sync.WaitGroup    // HTTP and the command line
+	sealer           *telemetry.Sealer // the site's
+	named, commanded int
 	// stayedOn is the modems that the last cut left running.
 	stayedOn []string
 }
 
-func newPowerTrial(t *testing.T, megabytes int) *powerTrial {
-	p := &powerTrial{powerRig: newPowerRig(t, megabytes), random: rand.New(rand.NewPCG(*seed, 7))}
+func newPowerTrial(t *testing.T, megabytes, cuts int) *powerTrial {
+	p := &powerTrial{powerRig: newPowerRig(t, megabytes, min(cuts, powerMostTanks)), random: rand.New(rand.NewPCG(*seed, 7))}
 	t.Cleanup(func() {
 		if p.clients.Wait(); t.Failed() && p.agent != nil {
 			log := p.agent.Output()
@@ -116,7 +119,7 @@ func (p *powerTrial) cut() {
 // awaitMoment counts things that the agent does, so that a slow machine moves
 // no cut out of the traffic. The timers place the cut; nothing depends on them.
 func (p *powerTrial) awaitMoment() {
-	for left := 1 + p.random.IntN(50); left > 0; left-- {
+	for left := 1 + p.random.IntN(60); left > 0; left-- {
 		select {
 		case <-p.signs:
 		case <-time.After(400 * time.Millisecond): // the traffic has run out
@@ -161,6 +164,9 @@ func (p *powerTrial) cutAtRandom(s syncing) {
 // only once it has seen a stored send through.
 func (p *powerTrial) cutWhenDone() {
 	p.start(plainSyncs)
+	p.within("the subscriptions", func(ctx context.Context) error {
+		return p.ledger.await(ctx, func() bool { return p.ledger.health.Online })
+	})
 	p.offerTraffic()
 	p.within("the first messages", func(ctx context.Context) error {
 		return powerPoll(ctx, func() bool { return p.ledger.audit(p.network).complete() })
@@ -184,15 +190,21 @@ func (p *powerTrial) cutWhenTaken(s syncing) {
 	p.notifiersAway.Store(true)
 	p.offerTraffic()
 	p.clients.Wait()
+	if s == noSyncs { // so that there is surely something of each kind to forget
+		p.within("the events", func(ctx context.Context) error { return p.ledger.await(ctx, p.ledger.reacted) })
+	}
 	p.within("every message to be taken", p.waitTaken)
 	p.cut()
 	p.notifiersAway.Store(false)
 }
 
 // settle lets an agent finish, and returns the audit once it is complete, or
-// the agent has had nothing to do for the whole of quiet.
+// the agent has had nothing to do for the whole of quiet. What the agent must
+// know again after all the cuts is first given to it again.
 func (p *powerTrial) settle(quiet time.Duration) *powerAudit {
 	p.startAfresh(plainSyncs)
+	p.replayFrames()
+	p.repeatCommands()
 	for {
 		p.within("every message to be taken", p.waitTaken)
 		p.within("the spool to drain", func(ctx context.Context) error { return p.ledger.await(ctx, p.ledger.drained) })
@@ -232,7 +244,7 @@ func TestPowerCutsLoseNothing(t *testing.T) {
 	if *long {
 		cuts, megabytes = 500, 128
 	}
-	p := newPowerTrial(t, megabytes)
+	p := newPowerTrial(t, megabytes, cuts)
 	began := time.Now()
 	p.cutWhenDone()
 	for cut := 1; cut < cuts; cut++ {
@@ -265,12 +277,20 @@ func TestPowerCutsLoseNothing(t *testing.T) {
 
 func TestPowerCutsDoLoseMessagesWithoutSyncs(t *testing.T) {
 	t.Parallel()
-	p := newPowerTrial(t, 32)
+	p := newPowerTrial(t, 32, 2)
 	p.cutWhenDone()
 	p.cutWhenTaken(noSyncs)
 	audit := p.settle(3 * time.Second)
 	t.Log(audit)
-	if len(audit.lost) == 0 {
-		t.Error("nothing was lost without syncs, so the trial can't tell whether the agent syncs")
+	problems := strings.Join(slices.Concat(audit.lost, audit.faults), "\n")
+	for what, pattern := range map[string]string{
+		"a lost message":           `in-.* never reached`,
+		"a lost alert":             `the alert .* reached pager`,
+		"a frame taken twice":      `the site's reading .* has 2 events`,
+		"a command that ran twice": `reached the modem 2 times`,
+	} {
+		if !regexp.MustCompile(pattern).MatchString(problems) {
+			t.Errorf("without syncs the audit should find %s, or it can't tell whether the agent syncs. It found:\n%s", what, problems)
+		}
 	}
 }

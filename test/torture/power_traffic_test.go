@@ -47,14 +47,20 @@ func (p *powerTrial) encode(r harness.Request) []byte {
 }
 
 // offerTraffic gives each link a message either way. The clients never try
-// again, since that would hide a loss.
+// again for want of an answer, since that would hide a loss.
 func (p *powerTrial) offerTraffic() {
 	byCommand := p.request("cli", p.links[p.random.IntN(len(p.links))])
 	send := exec.CommandContext(p.Context(), harness.Binary(p, "cellpost"), "--config", p.config, "send", byCommand.To, byCommand.Text,
 		"--id", byCommand.ID, "--via", byCommand.Via[0], fmt.Sprint("--report=", byCommand.Report))
 	p.clients.Go(func() { p.record(byCommand, send.Run() == nil) })
 
-	for _, i := range p.random.Perm(len(p.links)) {
+	// The other kinds of traffic take any place among the links'.
+	others := []func(){p.offerFrames, p.offerCrossing, p.offerCommands}
+	for _, i := range p.random.Perm(len(p.links) + len(others)) {
+		if i >= len(p.links) {
+			others[i-len(p.links)]()
+			continue
+		}
 		link := p.links[i]
 		r := p.request("mqtt", link)
 		harness.Must(p, p.peer.Publish(p.Context(), harness.Prefix+"send", p.encode(r)))
@@ -70,7 +76,7 @@ func (p *powerTrial) offerTraffic() {
 	for range 2 {
 		// Long enough that a few fill an SMS.
 		reading := fmt.Sprintf("%016x%016x", p.random.Uint64(), p.random.Uint64())
-		harness.Must(p, p.peer.Publish(p.Context(), "plant/meter", []byte(reading)))
+		harness.Must(p, p.sensors.Publish(p.Context(), "plant/meter", []byte(reading)))
 		p.ledger.update(func() { p.ledger.readings = append(p.ledger.readings, reading) })
 
 		r := p.request("http", p.links[p.random.IntN(len(p.links))])
