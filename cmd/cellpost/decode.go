@@ -133,7 +133,10 @@ func (c *decodeCmd) decodePDU(b []byte) (pdu sms.PDU, err error) {
 func parseHex(text string) ([]byte, error) {
 	var digits []byte
 	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`:,"`, r) }) {
-		for _, r := range strings.TrimPrefix(strings.TrimPrefix(word, "0x"), "0X") {
+		if strings.HasPrefix(word, "0x") || strings.HasPrefix(word, "0X") {
+			word = word[2:]
+		}
+		for _, r := range word {
 			if !unicode.Is(unicode.ASCII_Hex_Digit, r) {
 				return nil, fmt.Errorf("%q at offset %d is not a hex digit: give the PDU alone, without the line before it", r, len(digits)/2)
 			}

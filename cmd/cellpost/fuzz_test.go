@@ -9,7 +9,7 @@ import (
 )
 
 func FuzzHexIsReadDigitForDigitOrRefused(f *testing.F) {
-	for _, text := range []string{submitHex, `"0x00,0X01:aB"` + "\u00a0c\r\nd", submitHex + "\r\n\n" + smscHex + deliverHex, "+CMGR: 0", "0x", "123"} {
+	for _, text := range []string{submitHex, `"0x00,0X01:aB"` + "\u00a0c\r\nd", submitHex + "\r\n\n" + smscHex + deliverHex, "+CMGR: 0", "0x", "0x0X01", "123"} {
 		f.Add(text)
 	}
 	word := regexp.MustCompile(`(?:0[xX])?([^\t-\r\x{85}\pZ:,"]*)[\t-\r\x{85}\pZ:,"]*`)
