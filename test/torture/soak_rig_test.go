@@ -74,6 +74,7 @@ type soak struct {
 	modem                   *simmodem.Modem
 	peer                    *mqttpeer.Peer
 	brokerWire, carrierWire *faultyWire
+	reported                int // requests that have asked for a report
 
 	keep  time.Duration
 	board boardTime
@@ -229,7 +230,10 @@ func (s *soak) traffic(n int) {
 		case oneIn(100):
 			e.phone, e.fate = barredPhone, message.StateFailed
 		case oneIn(5):
-			e.report, e.fate = true, message.StateDelivered
+			// Each goes to the next phone. This modem can use a reference twice in one second,
+			// as no real one can, and two such reports on one number would be the same report.
+			s.reported++
+			e.phone, e.report, e.fate = soakPhone(s.reported%soakPhones), true, message.StateDelivered
 		}
 		s.send(e)
 	}
