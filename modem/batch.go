@@ -81,11 +81,14 @@ func (b *inbox) batchSize() int {
 // as after an error, take hands over singly.
 func (s *session) saveListed() {
 	b := s.inbox
+	if b.receiver.batcher == nil || len(b.listed) < 2 {
+		return
+	}
 	head := b.listed[:min(len(b.listed), maxBatch)]
 	if end := slices.IndexFunc(head, b.needsCare); end >= 0 {
 		head = head[:end]
 	}
-	if b.receiver.batcher == nil || len(head) < 2 {
+	if len(head) < 2 {
 		return
 	}
 	all := make([]Incoming, len(head))
